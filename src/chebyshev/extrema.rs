@@ -1,0 +1,247 @@
+//! True maxima and roots on [-1, 1], by enclosures.
+//!
+//! With x = -cos(theta) a series is the cosine sum of c_k cos(k theta) up to signs, so its j-th derivative in theta
+//! is at most the sum of k^j |c_k|, and the nodes are evenly spaced. A function whose second derivative is at least
+//! -K rises above its chord on a cell of width h by at most K h^2 / 8. Cells that this does not clear are halved.
+
+use std::f64::consts::PI;
+
+use smallvec::SmallVec;
+
+use super::series::{self, LAST, POINTS, Series, TABLES};
+use crate::dense::larger;
+
+const CELL: f64 = PI / LAST as f64;
+/// After so many halvings on one piece, a cell's enclosure stands as the bound. It is valid, only looser.
+const MOST_HALVINGS: usize = 20_000;
+
+/// A function on [-1, 1] whose maxima can be enclosed.
+pub trait Curve {
+    fn at_nodes(&self) -> Series;
+    /// The value and two derivatives in x.
+    fn jet(&self, x: f64) -> [f64; 3];
+    /// K such that the second derivative in theta is at least -K.
+    fn bend(&self) -> f64;
+    /// A bound on the third derivative in theta, which may be infinite.
+    fn twist(&self) -> f64;
+}
+
+/// The sum of k^order |c_k|.
+#[inline(always)]
+pub fn derivative_bound(coefficients: &[f64], order: i32) -> f64 {
+    let mut lanes = [0.0; 4];
+    let mut degrees = [0.0, 1.0, 2.0, 3.0_f64];
+    for block in coefficients.chunks(4) {
+        for (i, c) in block.iter().enumerate() {
+            lanes[i] += degrees[i].powi(order) * c.abs();
+            degrees[i] += 4.0;
+        }
+    }
+    lanes.iter().sum()
+}
+
+/// A series of up to twice the usual length.
+impl<const LENGTH: usize> Curve for [f64; LENGTH] {
+    #[inline(always)]
+    fn at_nodes(&self) -> Series {
+        series::to_values(self)
+    }
+
+    #[inline(always)]
+    fn jet(&self, x: f64) -> [f64; 3] {
+        series::jet(self, x)
+    }
+
+    #[inline(always)]
+    fn bend(&self) -> f64 {
+        derivative_bound(self, 2)
+    }
+
+    #[inline(always)]
+    fn twist(&self) -> f64 {
+        derivative_bound(self, 3)
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Peak {
+    pub x: f64,
+    pub value: f64,
+    /// Minus the second derivative in theta.
+    sharpness: f64,
+}
+
+pub type Peaks = SmallVec<[Peak; 8]>;
+
+/// How far a curve with this `bend` can rise above its largest value at the nodes.
+#[inline(always)]
+pub fn overshoot(bend: f64) -> f64 {
+    bend * CELL * CELL / 8.0
+}
+
+/// The local maxima above `floor` that show at the nodes. With a `slack` it also proves a bound: it returns a level,
+/// within `slack` of the larger of `floor` and the highest peak, that the curve nowhere exceeds, and adds any peak
+/// that hid between the nodes.
+#[inline(always)]
+pub fn peaks(curve: &impl Curve, floor: f64, slack: Option<f64>, found: &mut Peaks) -> f64 {
+    found.clear();
+    let (values, bend) = (curve.at_nodes(), curve.bend());
+    let reach = floor - overshoot(bend);
+    let highest = series::max(&values);
+    if highest <= reach {
+        return floor;
+    }
+    let nodes = &TABLES.nodes;
+    if overshoot(bend) <= 4.0 * f64::EPSILON * highest.abs() {
+        // Flat: every point is a peak, and the ends stand for them all.
+        found.extend([-1.0, 1.0].map(|x| Peak { x, value: highest, sharpness: 0.0 }));
+    } else {
+        for j in 0..POINTS {
+            let (before, after) = (j.saturating_sub(1), (j + 1).min(LAST));
+            if values[j] > reach && (j == 0 || values[j] > values[before]) && values[j] >= values[after] {
+                found.push(climb(curve, nodes[before], nodes[j], nodes[after]));
+            }
+        }
+    }
+    let level = found.iter().fold(floor, |level, peak| larger(level, peak.value));
+    let bound = slack.map_or(level, |slack| enclose(curve, &values, bend, level, slack, found));
+    found.retain(|peak| peak.value > floor);
+    bound
+}
+
+/// Newton's method on the slope, kept inside a bracket.
+#[inline(always)]
+fn climb(curve: &impl Curve, mut low: f64, mut x: f64, mut high: f64) -> Peak {
+    let mut best = Peak { x, value: f64::NEG_INFINITY, sharpness: 0.0 };
+    for _ in 0..50 {
+        let [value, slope, curvature] = curve.jet(x);
+        if slope > 0.0 { low = x } else { high = x }
+        let step = -slope / curvature;
+        let is_inside = curvature < 0.0 && x + step >= low && x + step <= high;
+        let sharpness = slope * x - curvature * (1.0 - x * x);
+        if is_inside && step.abs() < 1e-7 * (1.0 - x * x) {
+            return Peak { x: x + step, value: value + slope * step / 2.0, sharpness };
+        }
+        let is_end = low == high;
+        if value >= best.value {
+            best = Peak { x, value, sharpness: if is_end { sharpness } else { 0.0 } };
+        }
+        if high - low < 1e-13 {
+            break;
+        }
+        x = if is_inside { x + step } else { (low + high) / 2.0 };
+    }
+    best
+}
+
+/// The most that a curve can reach on a cell, from its values at both ends.
+#[inline(always)]
+fn cell_bound(left: f64, right: f64, width: f64, bend: f64) -> f64 {
+    let (bulge, rise) = (bend * width * width / 2.0, (right - left).abs());
+    larger(left, right) + if rise < bulge { (bulge - rise).powi(2) / (4.0 * bulge) } else { 0.0 }
+}
+
+fn enclose(curve: &impl Curve, values: &Series, bend: f64, mut level: f64, slack: f64, found: &mut Peaks) -> f64 {
+    // Around a peak of sharpness s the curve is under peak - s d^2 / 2 + twist d^3 / 6, so under the peak as far
+    // as d = 3 s / twist. Nine tenths of that allows for the peak's place being rounded.
+    let twist = curve.twist();
+    let shelter = |peak: &Peak| ((-peak.x).acos(), 2.7 * peak.sharpness / twist);
+    let mut shelters: SmallVec<[(f64, f64); 8]> = found.iter().map(shelter).collect();
+    let mut cells: SmallVec<[(f64, f64, f64, f64); 32]> = SmallVec::new();
+    cells.extend((0..LAST).map(|j| (j as f64 * CELL, CELL, values[j], values[j + 1])));
+    let (mut bound, mut halvings) = (level, 0);
+    while let Some((from, width, left, right)) = cells.pop() {
+        let most = cell_bound(left, right, width, bend);
+        if most <= level || shelters.iter().any(|&(centre, radius)| from >= centre - radius && from + width <= centre + radius) {
+            continue;
+        }
+        if most <= level + slack || halvings >= MOST_HALVINGS {
+            bound = larger(bound, most);
+            continue;
+        }
+        halvings += 1;
+        let (half, x) = (width / 2.0, -(from + width / 2.0).cos());
+        let middle = curve.jet(x)[0];
+        if middle > level {
+            let peak = climb(curve, -from.cos(), x, -(from + width).cos());
+            level = larger(middle, peak.value);
+            shelters.push(shelter(&peak));
+            found.push(peak);
+        }
+        cells.extend([(from, half, left, middle), (from + half, half, middle, right)]);
+    }
+    larger(bound, level)
+}
+
+/// A bound on the curve that is within `slack` of its maximum, and where that is.
+pub fn maximum(curve: &impl Curve, slack: f64) -> (f64, f64) {
+    let mut found = Peaks::new();
+    let bound = peaks(curve, f64::NEG_INFINITY, Some(slack), &mut found);
+    (found.iter().max_by(|a, b| a.value.total_cmp(&b.value)).map_or(-1.0, |peak| peak.x), bound)
+}
+
+/// The places, ascending, where the curve crosses `level`. Excursions smaller than `slack` may be passed over.
+pub fn crossings(curve: &impl Curve, level: f64, slack: f64) -> Vec<f64> {
+    let (values, bend) = (curve.at_nodes().map(|v| v - level), curve.bend());
+    let mut cells: Vec<_> = (0..LAST).rev().map(|j| (j as f64 * CELL, CELL, values[j], values[j + 1])).collect();
+    let (mut roots, mut halvings) = (Vec::new(), 0);
+    while let Some((from, width, left, right)) = cells.pop() {
+        let bulge = bend * width * width / 2.0;
+        let is_settled = (right - left).abs() >= bulge || bulge <= 4.0 * slack || halvings >= MOST_HALVINGS;
+        if (left > 0.0) != (right > 0.0) {
+            if is_settled {
+                roots.push(root_between(curve, level, -from.cos(), -(from + width).cos(), right > 0.0));
+                continue;
+            }
+        } else if is_settled || cell_bound(-left.abs(), -right.abs(), width, bend) < 0.0 {
+            continue;
+        }
+        halvings += 1;
+        let half = width / 2.0;
+        let middle = curve.jet(-(from + half).cos())[0] - level;
+        cells.extend([(from + half, half, middle, right), (from, half, left, middle)]);
+    }
+    roots
+}
+
+fn root_between(curve: &impl Curve, level: f64, mut low: f64, mut high: f64, rising: bool) -> f64 {
+    let mut x = (low + high) / 2.0;
+    for _ in 0..60 {
+        let [value, slope, _] = curve.jet(x);
+        if (value > level) == rising { high = x } else { low = x }
+        let newton = x - (value - level) / slope;
+        let next = if newton >= low && newton <= high { newton } else { (low + high) / 2.0 };
+        if (next - x).abs() < 1e-14 {
+            return next;
+        }
+        x = next;
+    }
+    x
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_bound_is_above_and_close_to_a_dense_search() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for decay in [1.0, 0.8, 0.3_f64].repeat(30) {
+            let curve: Series = std::array::from_fn(|k| (random.f64() - 0.5) * decay.powi(k as i32));
+            let samples: Vec<f64> = (0..=20_000).map(|i| series::evaluate(&curve, -(f64::from(i) * PI / 2e4).cos())).collect();
+            let dense = samples.iter().copied().fold(f64::MIN, f64::max);
+            let (x, bound) = maximum(&curve, 1e-13);
+            assert!(bound >= dense - 1e-14 && (series::evaluate(&curve, x) - bound).abs() < 1e-12);
+            let changes = samples.windows(2).filter(|pair| (pair[0] > 0.1) != (pair[1] > 0.1)).count();
+            let roots = crossings(&curve, 0.1, 1e-15);
+            assert_eq!(roots.len(), changes);
+            assert!(roots.iter().all(|&x| (series::evaluate(&curve, x) - 0.1).abs() < 1e-12));
+        }
+    }
+
+    #[test]
+    fn finds_a_flat_topped_maximum() {
+        let curve = series::from_values(&TABLES.nodes.map(|x| 1.0 - (x - 0.2).powi(4)));
+        assert!((maximum(&curve, 1e-13).1 - 1.0).abs() < 1e-12);
+    }
+}

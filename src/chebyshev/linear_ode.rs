@@ -1,0 +1,308 @@
+//! Linear differential equations by Chebyshev collocation.
+//!
+//! A step solves Y(t_j) = Y(t_0) + integral of (M Y + F), with the integrand interpolated on all nodes but the
+//! first. Leaving that one out makes the step L-stable, so a fast mode that has died out no longer limits it.
+//!
+//! The error is estimated by carrying it along: every step adds its own local error, with random signs, to extra
+//! columns that obey the same equation. They grow or decay as the true error does.
+
+use std::sync::LazyLock;
+
+use faer::Mat;
+use faer::linalg::solvers::Solve;
+
+use super::fit::{FULL_ACCURACY, add_product};
+use super::series::{self, LAST, POINTS, Series, TABLES};
+use super::{Failure, Piece, Piecewise, check_pace};
+use crate::dense::{self, larger};
+
+/// A decaying entry is followed this far under its largest value, in case it grows again.
+const NEGLIGIBLE: f64 = 1e-80;
+
+/// Row k is the weight of the integrand at node k in the integral up to each node. Row 0 is zero.
+static QUADRATURE: LazyLock<[Series; POINTS]> = LazyLock::new(|| {
+    let mut rows = TABLES.integral;
+    let first = std::mem::replace(&mut rows[0], series::ZERO);
+    for (k, row) in rows.iter_mut().enumerate().skip(1) {
+        // The barycentric weights give the value at node 0 of the polynomial through the others.
+        let share = if k == LAST { 1.0 } else { 2.0 } * if k % 2 == 1 { 1.0 } else { -1.0 };
+        dense::add_scaled(row, share, &first);
+    }
+    rows
+});
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Direction {
+    /// x' = A x + F, forward in time.
+    Forward,
+    /// y' = -A' y - F, backward in time.
+    Adjoint,
+}
+
+pub struct Integrator<'a> {
+    matrix: &'a Piecewise,
+    size: usize,
+    direction: Direction,
+    time: f64,
+    /// The solutions, one after the other.
+    pub state: Vec<f64>,
+    /// A sample of the error of `state`.
+    pub state_error: Vec<f64>,
+    largest: Vec<f64>,
+    step: f64,
+    /// How many times the usual tolerance the tails have been found not to go under.
+    noise: f64,
+    signs: fastrand::Rng,
+    pieces: Vec<Piece>,
+}
+
+/// One step, in the direction of travel: values at the nodes for `state` and then for `state_error`.
+struct Step {
+    values: Vec<Series>,
+    coefficients: Vec<Series>,
+    /// The local error of each entry.
+    errors: Vec<f64>,
+    /// The worst ratio of a tail to what it may be, and the most coefficients that an entry needs.
+    excess: f64,
+    length: usize,
+}
+
+impl<'a> Integrator<'a> {
+    pub fn new(matrix: &'a Piecewise, direction: Direction, time: f64, state: Vec<f64>) -> Self {
+        Self {
+            matrix,
+            size: matrix.channels().isqrt(),
+            direction,
+            time,
+            state_error: vec![0.0; state.len()],
+            largest: dense::absolute(&state),
+            state,
+            step: f64::INFINITY,
+            noise: 1.0,
+            signs: fastrand::Rng::with_seed(0),
+            pieces: Vec::new(),
+        }
+    }
+
+    /// Integrates up to `goal`. The `forcing` terms are added together; each is zero outside its own pieces.
+    pub fn advance(&mut self, goal: f64, forcing: &[&Piecewise]) -> Result<(), Failure> {
+        let (low, high) = (self.time.min(goal), self.time.max(goal));
+        let parts = forcing.iter().copied().chain([self.matrix]).flat_map(|part| part.overlapping(low, high));
+        let mut edges = Piecewise::edges_among(parts.flat_map(|piece| [piece.start, piece.end]), low, high);
+        if self.direction == Direction::Adjoint {
+            edges.reverse();
+        }
+        let (departure, earlier) = (self.time, self.pieces.len() + edges.len());
+        for &edge in &edges[1..] {
+            let mut last_excess = f64::INFINITY;
+            while self.time != edge {
+                let remaining = (edge - self.time).abs();
+                let count = (remaining / self.step).ceil().max(1.0);
+                let next = if count == 1.0 { edge } else { self.time + (edge - self.time) / count };
+                if next == self.time {
+                    return Err(Failure::TooManyPieces);
+                }
+                let (start, end) = (self.time.min(next), self.time.max(next));
+                let step = self.attempt(start, end, forcing);
+                let is_noise = step.excess > last_excess / 4.0 && step.excess * FULL_ACCURACY * self.noise < 1e-10;
+                if step.excess <= 1.0 || is_noise {
+                    self.noise *= if is_noise { 2.0 * step.excess.max(0.5) } else { 1.0 };
+                    self.accept(step, next, count == 1.0)?;
+                    last_excess = f64::INFINITY;
+                    let done = (next - departure) / (goal - departure);
+                    check_pace(self.pieces.len().saturating_sub(earlier), self.state.len(), done)?;
+                } else {
+                    self.step = (end - start) * if step.excess < 1e4 { 0.6 } else if step.excess < 1e10 { 0.4 } else { 0.2 };
+                    last_excess = step.excess;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The solution over all that has been integrated, which must be more than an instant.
+    pub fn finish(mut self) -> Piecewise {
+        if self.direction == Direction::Adjoint {
+            self.pieces.reverse();
+        }
+        Piecewise { pieces: self.pieces }
+    }
+
+    /// A function's values at the nodes in the order of travel, times half the step.
+    fn along(&self, piece: &Piece, start: f64, end: f64) -> Vec<Series> {
+        let mut values = piece.values_on(start, end);
+        for entry in &mut values {
+            dense::scale(entry, (end - start) / 2.0);
+            if self.direction == Direction::Adjoint {
+                entry.reverse();
+            }
+        }
+        values
+    }
+
+    fn attempt(&self, start: f64, end: f64, forcing: &[&Piecewise]) -> Step {
+        let (n, count, middle) = (self.size, self.state.len(), start + (end - start) / 2.0);
+        let data = self.matrix.piece_at(middle);
+        let (mut matrix, mut matrix_error) = (self.along(data, start, end), data.error.clone());
+        if self.direction == Direction::Adjoint {
+            (matrix, matrix_error) = (dense::transposed(&matrix, n), dense::transposed(&matrix_error, n));
+        }
+        let mut pushes = vec![series::ZERO; 2 * count];
+        let mut errors = vec![0.0; count];
+        for piece in forcing.iter().map(|term| term.piece_at(middle)).filter(|p| p.start <= middle && middle <= p.end) {
+            pushes.iter_mut().zip(self.along(piece, start, end)).for_each(|(sum, term)| dense::add_scaled(sum, 1.0, &term));
+            dense::add_scaled(&mut errors, end - start, &piece.error);
+        }
+        let first: Vec<f64> = self.state.iter().chain(&self.state_error).copied().collect();
+        let values = collocate(&matrix, n, &first, &pushes);
+        let coefficients: Vec<Series> = values[..count].iter().map(series::from_values).collect();
+
+        let sizes: Vec<f64> = values[..count].iter().map(series::max_abs).collect();
+        let rates: Vec<f64> = matrix.iter().map(series::max_abs).collect();
+        // An L-stable step would damp a mode that grows much faster than the step can follow.
+        let growth = (0..n).map(|i| matrix[i * n + i][POINTS / 2]).sum::<f64>() / n as f64;
+        let (mut excess, mut length) = (if growth > 8.0 { 1e10 } else { 0.0 }, 1);
+        for entry in 0..count {
+            let (i, column) = (entry % n, &sizes[entry - entry % n..][..n]);
+            let damping = 1.0 + rates[i * n + i];
+            // An entry that is the small sum of large terms has their rounding.
+            let terms = (dense::dot(&rates[i * n..][..n], column) + series::max_abs(&pushes[entry])) / damping;
+            let scale = larger(larger(sizes[entry], terms / 4.0), NEGLIGIBLE * self.largest[entry]);
+            let allowed = FULL_ACCURACY * self.noise * scale + f64::MIN_POSITIVE;
+            let tail = series::tail(&coefficients[entry]);
+            excess = if tail.is_finite() { larger(excess, tail / allowed) } else { f64::INFINITY };
+            length = length.max(series::significant_length(&coefficients[entry], 4.0 * allowed));
+            errors[entry] += tail + f64::EPSILON * scale / 2.0 + (end - start) / 4.0 * dense::dot(&matrix_error[i * n..][..n], column) / damping;
+        }
+        Step { values, coefficients, errors, excess, length }
+    }
+
+    fn accept(&mut self, step: Step, next: f64, reached_edge: bool) -> Result<(), Failure> {
+        let (start, end, count) = (self.time.min(next), self.time.max(next), self.state.len());
+        let mut piece = Piece::exact(start, end, step.coefficients);
+        for entry in 0..count {
+            let (values, carried) = (&step.values[entry], &step.values[count + entry]);
+            let size = series::max_abs(values);
+            if size > 1e280 {
+                return Err(Failure::Infinite { channel: entry, time: next });
+            }
+            self.largest[entry] = larger(self.largest[entry], size);
+            piece.error[entry] = series::max_abs(carried) + step.errors[entry];
+            self.state[entry] = values[LAST];
+            // The value at the last node is far more accurate than those between the nodes.
+            let share = if self.signs.bool() { 0.5 } else { -0.5 };
+            self.state_error[entry] = carried[LAST] + share * step.errors[entry];
+            if self.direction == Direction::Adjoint {
+                piece.series[entry].iter_mut().skip(1).step_by(2).for_each(|c| *c = -*c);
+            }
+        }
+        let growth = match step.length {
+            ..=10 => 4.0,
+            11..=14 => 2.0,
+            15..=17 => 1.4,
+            18..=19 => 1.15,
+            _ => 1.001,
+        };
+        self.step = if reached_edge && step.length < 20 { self.step.max(growth * (end - start)) } else { growth * (end - start) };
+        self.time = next;
+        self.pieces.push(piece);
+        Ok(())
+    }
+}
+
+/// Solves Y' = M Y + F on [-1, 1] at the nodes, for as many solutions as `first` has starting vectors.
+fn collocate(matrix: &[Series], n: usize, first: &[f64], pushes: &[Series]) -> Vec<Series> {
+    let mut values: Vec<Series> = first.iter().map(|&v| [v; POINTS]).collect();
+    // What the current values lack of the integral equation.
+    let residual = |values: &[Series]| -> Vec<Series> {
+        let entry_residual = |entry: usize| {
+            let mut slope = pushes[entry];
+            for k in 0..n {
+                add_product(&mut slope, &matrix[entry % n * n + k], &values[entry - entry % n + k]);
+            }
+            let integral = series::combine(&slope, QUADRATURE.iter());
+            std::array::from_fn(|j| (first[entry] - values[entry][j]) + integral[j])
+        };
+        (0..values.len()).map(entry_residual).collect()
+    };
+    if matrix.iter().all(|entry| *entry == series::ZERO) {
+        let change = residual(&values);
+        values.iter_mut().zip(&change).for_each(|(v, c)| dense::add_scaled(&mut v[1..], 1.0, &c[1..]));
+        return values;
+    }
+    let units = balance(matrix, n);
+    let mut system = Mat::<f64>::identity(n * LAST, n * LAST);
+    for (entry, rate) in matrix.iter().enumerate().filter(|(_, rate)| **rate != series::ZERO) {
+        let (i, k) = (entry / n, entry % n);
+        for node in 1..POINTS {
+            let column = &mut system.col_as_slice_mut(k * LAST + node - 1)[i * LAST..][..LAST];
+            dense::add_scaled(column, -rate[node] * units[k] / units[i], &QUADRATURE[node][1..]);
+        }
+    }
+    let factors = system.partial_piv_lu();
+    // The second pass is iterative refinement, which makes each entry accurate on its own scale.
+    for _ in 0..2 {
+        let lack = residual(&values);
+        let mut change = Mat::from_fn(n * LAST, first.len() / n, |row, column| lack[column * n + row / LAST][row % LAST + 1] / units[row / LAST]);
+        factors.solve_in_place(&mut change);
+        for (entry, target) in values.iter_mut().enumerate() {
+            dense::add_scaled(&mut target[1..], units[entry % n], &change.col_as_slice(entry / n)[entry % n * LAST..][..LAST]);
+        }
+    }
+    values
+}
+
+/// Powers of two to measure each state in, so that rows and columns of I + |M| have like sums (Osborne).
+fn balance(matrix: &[Series], n: usize) -> Vec<f64> {
+    let sizes: Vec<f64> = matrix.iter().map(series::max_abs).collect();
+    let mut units = vec![1.0; n];
+    for _ in 0..30 {
+        let mut settled = true;
+        for i in 0..n {
+            let others = || (0..n).filter(|&k| k != i);
+            let row = 1.0 + others().map(|k| sizes[i * n + k] * units[k] / units[i]).sum::<f64>();
+            let column = 1.0 + others().map(|k| sizes[k * n + i] * units[i] / units[k]).sum::<f64>();
+            let exponent = ((row / column).log2() / 2.0).trunc();
+            if exponent != 0.0 && exponent.is_finite() {
+                units[i] *= exponent.exp2();
+                settled = false;
+            }
+        }
+        if settled {
+            break;
+        }
+    }
+    units
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn adjoint(matrix: &[f64], end: f64) -> Piecewise {
+        let matrix = Piecewise::constant(0.0, end, matrix);
+        let mut integrator = Integrator::new(&matrix, Direction::Adjoint, end, dense::identity(2));
+        integrator.advance(0.0, &[]).unwrap();
+        integrator.finish()
+    }
+
+    #[test]
+    fn a_badly_scaled_oscillator_is_accurate_entry_by_entry_and_knows_its_error() {
+        let solution = adjoint(&[0.0, 1e9, -1e-9, 0.0], 256.0);
+        for piece in &solution.pieces {
+            let (sin, cos) = (256.0 - piece.start).sin_cos();
+            let lateness = f64::EPSILON * 256.0;
+            for (entry, (exact, scale)) in [(cos, 1.0), (1e9 * sin, 1e9), (-1e-9 * sin, 1e-9), (cos, 1.0)].into_iter().enumerate() {
+                assert!((piece.at(-1.0)[entry] - exact).abs() < 4.0 * piece.error[entry] + lateness * scale);
+                assert!(piece.error[entry] < 3e-14 * scale, "{}", piece.error[entry] / scale);
+            }
+        }
+    }
+
+    #[test]
+    fn a_dead_fast_mode_does_not_limit_the_step() {
+        let solution = adjoint(&[-1.0, 1.0, 0.0, -1e8], 10.0);
+        assert!(solution.pieces.len() < 80, "{}", solution.pieces.len());
+        assert!((solution.at(0.0)[1] / ((-10f64).exp() / (1e8 - 1.0)) - 1.0).abs() < 1e-12);
+    }
+}

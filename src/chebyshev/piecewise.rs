@@ -1,0 +1,226 @@
+//! Vector functions as Chebyshev series on consecutive intervals, each with an estimate of its error.
+
+use super::series::{self, Series, TABLES};
+use crate::dense::{self, vectorised};
+use crate::limits;
+
+/// Why a function could not be represented.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Failure {
+    Undefined { channel: usize, time: f64 },
+    Infinite { channel: usize, time: f64 },
+    TooManyPieces,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Shape {
+    Smooth,
+    /// A few floating-point numbers wide, around a jump or a cusp, and held as a constant. With an `instant`, the
+    /// function takes that value there and on neither side.
+    Sliver { instant: Option<f64> },
+}
+
+#[derive(Debug, Clone)]
+pub struct Piece {
+    pub start: f64,
+    pub end: f64,
+    /// One series for each channel. A matrix is stored by rows.
+    pub series: Vec<Series>,
+    pub error: Vec<f64>,
+    pub shape: Shape,
+}
+
+impl Piece {
+    pub fn exact(start: f64, end: f64, series: Vec<Series>) -> Self {
+        Self { start, end, error: vec![0.0; series.len()], series, shape: Shape::Smooth }
+    }
+
+    pub fn width(&self) -> f64 {
+        self.end - self.start
+    }
+
+    /// The time at x in [-1, 1]; exact at both ends.
+    pub fn time(&self, x: f64) -> f64 {
+        time_at(self.start, self.end, x)
+    }
+
+    pub fn coordinate(&self, time: f64) -> f64 {
+        if self.end <= self.start {
+            return 0.0;
+        }
+        (((time - self.start) - (self.end - time)) / self.width()).clamp(-1.0, 1.0)
+    }
+
+    pub fn at(&self, x: f64) -> Vec<f64> {
+        let basis = series::basis(x);
+        self.series.iter().map(|s| series::dot(s, &basis)).collect()
+    }
+
+    /// Every channel at the nodes of a part of this piece. The nodes are placed in the piece's own coordinate, so
+    /// the rounding of a large time adds no noise.
+    pub fn values_on(&self, start: f64, end: f64) -> Vec<Series> {
+        let (from, to) = (self.coordinate(start), self.coordinate(end));
+        let mut values = vec![series::ZERO; self.series.len()];
+        vectorised(
+            #[inline(always)]
+            || {
+                let mut rows = [series::ZERO; series::POINTS];
+                rows.copy_from_slice(&TABLES.values[..series::POINTS]);
+                if (from, to) != (-1.0, 1.0) {
+                    rows[1] = TABLES.nodes.map(|node| time_at(from, to, node));
+                    for k in 2..series::POINTS {
+                        for j in 0..series::POINTS {
+                            rows[k][j] = 2.0 * rows[1][j] * rows[k - 1][j] - rows[k - 2][j];
+                        }
+                    }
+                }
+                for (target, source) in values.iter_mut().zip(&self.series) {
+                    *target = series::combine(source, &rows);
+                }
+            },
+        );
+        values
+    }
+
+    pub fn restricted(&self, start: f64, end: f64) -> Self {
+        if start <= self.start && end >= self.end {
+            return self.clone();
+        }
+        let (start, end) = (start.max(self.start), end.min(self.end));
+        let mut series = self.values_on(start, end);
+        vectorised(
+            #[inline(always)]
+            || {
+                for values in &mut series {
+                    *values = series::from_values(values);
+                }
+            },
+        );
+        Self { start, end, series, error: self.error.clone(), shape: self.shape }
+    }
+
+    /// The constant matrix `left` times this piece, a matrix of `inner` rows.
+    pub fn premultiplied(&self, left: &[f64], inner: usize) -> Self {
+        let columns = self.series.len() / inner;
+        let count = left.len() / inner * columns;
+        let (mut series, mut error) = (Vec::with_capacity(count), Vec::with_capacity(count));
+        vectorised(
+            #[inline(always)]
+            || {
+                for row in left.chunks_exact(inner) {
+                    for j in 0..columns {
+                        series.push(series::combine(row, self.series[j..].iter().step_by(columns)));
+                        error.push(row.iter().zip(self.error[j..].iter().step_by(columns)).map(|(a, e)| a.abs() * e).sum());
+                    }
+                }
+            },
+        );
+        Self { series, error, ..*self }
+    }
+
+    pub fn transposed(&self, columns: usize) -> Self {
+        Self { series: dense::transposed(&self.series, columns), error: dense::transposed(&self.error, columns), ..*self }
+    }
+}
+
+#[inline(always)]
+pub fn time_at(start: f64, end: f64, x: f64) -> f64 {
+    let half = (end - start) / 2.0;
+    if x < 0.0 { start + half * (1.0 + x) } else { end - half * (1.0 - x) }
+}
+
+/// At least one piece, in ascending order.
+#[derive(Debug, Clone)]
+pub struct Piecewise {
+    pub pieces: Vec<Piece>,
+}
+
+impl Piecewise {
+    pub fn constant(start: f64, end: f64, values: &[f64]) -> Self {
+        Self { pieces: vec![Piece::exact(start, end, values.iter().map(|&v| series::constant(v)).collect())] }
+    }
+
+    pub fn start(&self) -> f64 {
+        self.pieces[0].start
+    }
+
+    pub fn end(&self) -> f64 {
+        self.pieces[self.pieces.len() - 1].end
+    }
+
+    pub fn channels(&self) -> usize {
+        self.pieces[0].series.len()
+    }
+
+    /// The piece that holds `time`: the later one at an edge, the nearest one outside.
+    pub fn piece_at(&self, time: f64) -> &Piece {
+        &self.pieces[self.pieces.partition_point(|piece| piece.start <= time).saturating_sub(1)]
+    }
+
+    pub fn at(&self, time: f64) -> Vec<f64> {
+        let piece = self.piece_at(time);
+        piece.at(piece.coordinate(time))
+    }
+
+    /// The pieces that share more than a point with the interval.
+    pub fn overlapping(&self, start: f64, end: f64) -> &[Piece] {
+        let first = self.pieces.partition_point(|piece| piece.end <= start);
+        &self.pieces[first..self.pieces.partition_point(|piece| piece.start < end).max(first)]
+    }
+
+    pub fn restricted(&self, start: f64, end: f64) -> Self {
+        Self { pieces: self.overlapping(start, end).iter().map(|piece| piece.restricted(start, end)).collect() }
+    }
+
+    /// Every channel at the nodes of an interval that lies in one piece.
+    pub fn values_on(&self, start: f64, end: f64) -> Vec<Series> {
+        self.piece_at(start + (end - start) / 2.0).values_on(start, end)
+    }
+
+    pub fn map(&self, change: impl Fn(&Piece) -> Piece) -> Self {
+        Self { pieces: self.pieces.iter().map(change).collect() }
+    }
+
+    /// The largest magnitude of each channel at the nodes: a little under the true one, never over.
+    pub fn magnitudes(&self) -> Vec<f64> {
+        let mut largest = vec![0.0; self.channels()];
+        for piece in &self.pieces {
+            for (most, series) in largest.iter_mut().zip(&piece.series) {
+                *most = dense::larger(*most, series::max_abs(&series::to_values(series)));
+            }
+        }
+        largest
+    }
+
+    /// The integral of each channel over an interval, and its error.
+    pub fn integral(&self, start: f64, end: f64) -> (Vec<f64>, Vec<f64>) {
+        let (mut sum, mut error) = (vec![0.0; self.channels()], vec![0.0; self.channels()]);
+        for piece in self.overlapping(start, end) {
+            let part = piece.restricted(start, end);
+            sum.iter_mut().zip(&part.series).for_each(|(s, series)| *s += series::integral(series) * part.width() / 2.0);
+            dense::add_scaled(&mut error, part.width(), &part.error);
+        }
+        (sum, error)
+    }
+
+    /// `start`, `end`, and every edge of the `parts` between them, ascending.
+    pub fn common_edges<'a>(parts: impl IntoIterator<Item = &'a Piecewise>, start: f64, end: f64) -> Vec<f64> {
+        let inner = parts.into_iter().flat_map(|part| part.overlapping(start, end)).map(|piece| piece.start);
+        Self::edges_among(inner, start, end)
+    }
+
+    /// `start`, `end`, and the `times` between them, ascending and distinct.
+    pub fn edges_among(times: impl IntoIterator<Item = f64>, start: f64, end: f64) -> Vec<f64> {
+        let mut edges: Vec<f64> = times.into_iter().filter(|&t| t > start && t < end).chain([start, end]).collect();
+        edges.sort_by(f64::total_cmp);
+        edges.dedup();
+        edges
+    }
+}
+
+/// Refuses a function that has passed the limit on pieces, or that at this pace will pass it by far.
+pub fn check_pace(pieces: usize, channels: usize, fraction_done: f64) -> Result<(), Failure> {
+    let limit = limits::PIECES.min(limits::SERIES / channels.max(1));
+    let hopeless = pieces > (limit / 100).max(200) && pieces as f64 > 10.0 * limit as f64 * fraction_done;
+    if pieces > limit || hopeless { Err(Failure::TooManyPieces) } else { Ok(()) }
+}

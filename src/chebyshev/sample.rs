@@ -1,0 +1,277 @@
+//! Piecewise series for a black box, which may jump, kink, spike, be noisy or be undefined.
+//!
+//! An interval is halved until its series converge and agree with the function at probes between the nodes, since
+//! a small tail alone proves nothing. Halving runs down to a sliver at a jump; on the way back up, neighbours that
+//! fit in one series are merged, which leaves one edge at the jump. The thresholds are empirical.
+
+use super::fit::FULL_ACCURACY;
+use super::series::{self, LAST, POINTS, Series, TABLES};
+use super::{Failure, Piece, Piecewise, Shape, check_pace};
+use crate::dense::{larger, max_abs};
+
+const PROBES: usize = 4096;
+/// Widths in units of the spacing of floating-point times.
+const SLIVER_WIDTH: f64 = 8.0;
+const ROUGH_WIDTH: f64 = 4096.0;
+/// A function is followed to its own relative accuracy until it is this far under its largest value.
+const NEGLIGIBLE: f64 = 1e-30;
+
+/// Samples `function` at `origin` + t for t between the `edges`; the result is a function of t. `landmarks` are
+/// further values of t to check.
+pub fn sample(
+    function: &dyn Fn(f64, &mut [f64]),
+    channels: usize,
+    origin: f64,
+    edges: &[f64],
+    landmarks: &[f64],
+) -> Result<Piecewise, Failure> {
+    let (start, end) = (edges[0], edges[edges.len() - 1]);
+    // The golden ratio keeps the probes out of step with any period.
+    let spread = (0..PROBES).map(|i| start + (end - start) * (i as f64 + (i as f64 * 0.618_033_988_749_895).fract()) / PROBES as f64);
+    let probe_times = Piecewise::edges_among(spread.chain(landmarks.iter().copied()), start, end);
+    let spacing = f64::EPSILON * max_abs(&[start, end, origin + start, origin + end]);
+    let mut sampler =
+        Sampler { function, channels, origin, start, end, spacing, probes: Vec::new(), scales: vec![0.0; channels], count: 0 };
+    for time in probe_times {
+        let probe = sampler.read(time)?;
+        sampler.scales.iter_mut().zip(&probe.1).for_each(|(scale, v)| *scale = larger(*scale, v.abs()));
+        sampler.probes.push(probe);
+    }
+    let mut pieces = Vec::new();
+    for pair in edges.windows(2) {
+        let attempt = sampler.attempt(pair[0], pair[1])?;
+        sampler.split(attempt, &mut pieces)?;
+    }
+    sampler.refuse_poles(&pieces)?;
+    sampler.settle_slivers(&mut pieces)?;
+    Ok(Piecewise { pieces })
+}
+
+struct Sampler<'a> {
+    function: &'a dyn Fn(f64, &mut [f64]),
+    channels: usize,
+    origin: f64,
+    start: f64,
+    end: f64,
+    spacing: f64,
+    probes: Vec<(f64, Vec<f64>)>,
+    scales: Vec<f64>,
+    count: usize,
+}
+
+struct Attempt {
+    piece: Piece,
+    converged: bool,
+    /// The worst misfit of a channel that has not converged, relative to the channel.
+    misfit: f64,
+}
+
+impl Sampler<'_> {
+    /// The values near `time`, and the time at which the rounding of the clock really took them.
+    fn read(&self, time: f64) -> Result<(f64, Vec<f64>), Failure> {
+        let clock = self.origin + time;
+        let mut values = vec![0.0; self.channels];
+        (self.function)(clock, &mut values);
+        match values.iter().position(|v| !v.is_finite()) {
+            Some(channel) if values[channel].is_nan() => Err(Failure::Undefined { channel, time }),
+            Some(channel) => Err(Failure::Infinite { channel, time }),
+            None => Ok((clock - self.origin, values)),
+        }
+    }
+
+    fn attempt(&self, start: f64, end: f64) -> Result<Attempt, Failure> {
+        let mut piece = Piece::exact(start, end, vec![series::ZERO; self.channels]);
+        let mut jitter = series::ZERO;
+        for j in 0..POINTS {
+            let (time, values) = self.read(piece.time(TABLES.nodes[j]))?;
+            piece.series.iter_mut().zip(values).for_each(|(series, value)| series[j] = value);
+            jitter[j] = ((time - start) - (end - time)) / (end - start) - TABLES.nodes[j];
+        }
+        let mut allowed = vec![0.0; self.channels];
+        for (channel, values) in piece.series.iter_mut().enumerate() {
+            let size = series::max_abs(values);
+            let slope = series::to_values(&series::derivative(&series::from_values(values)));
+            if series::max_abs(&jitter) > 4.0 * f64::EPSILON {
+                // Move each value to where its node should have been, so that a late clock costs no accuracy.
+                (0..POINTS).for_each(|j| values[j] -= slope[j] * jitter[j]);
+            }
+            *values = series::from_values(values);
+            let scale = larger(size, self.scales[channel]);
+            // An entry that cancels to nothing is noise beside the other entries.
+            let nothing = if scale < 8.0 * f64::EPSILON * max_abs(&self.scales).min(1.0) { self.noise_of_nothing(channel) } else { 0.0 };
+            allowed[channel] = FULL_ACCURACY * larger(size, NEGLIGIBLE * scale) + nothing + f64::MIN_POSITIVE;
+            if end - start < ROUGH_WIDTH * ROUGH_WIDTH * self.spacing {
+                // Close to a singular point, the rounding of the time itself is all that is left to see.
+                allowed[channel] += (series::max_abs(&slope) * self.spacing / (end - start)).min(1e-12 * scale);
+            }
+            piece.error[channel] = series::tail(values);
+        }
+        let mut misfits = piece.error.clone();
+        let inside = self.probes.partition_point(|p| p.0 <= start)..self.probes.partition_point(|p| p.0 < end);
+        if misfits.iter().zip(&piece.series).all(|(tail, s)| *tail <= 1e-4 * series::enclosure(s) + 1e-15) {
+            for (time, values) in self.probes.get(inside).unwrap_or_default() {
+                for ((misfit, fitted), value) in misfits.iter_mut().zip(piece.at(piece.coordinate(*time))).zip(values) {
+                    // The largest of many deviations is a few times a coefficient's share of the same noise.
+                    *misfit = larger(*misfit, (fitted - value).abs() / 4.0);
+                }
+            }
+        }
+        let mut misfit = 0.0;
+        for channel in 0..self.channels {
+            let size = series::enclosure(&piece.series[channel]);
+            if !size.is_finite() {
+                return Err(Failure::Infinite { channel, time: start });
+            }
+            let is_constant = misfits[channel] == 0.0 && piece.series[channel][1..] == [0.0; LAST];
+            piece.error[channel] = if is_constant { 0.0 } else { 2.0 * misfits[channel] + f64::EPSILON * size / 2.0 };
+            if misfits[channel] > allowed[channel] {
+                misfit = larger(misfit, misfits[channel] / larger(size, 1e-6 * self.scales[channel]));
+            }
+        }
+        Ok(Attempt { piece, converged: misfit == 0.0, misfit })
+    }
+
+    /// The size of a tiny channel if it changes at random from probe to probe, and 0 if it is a real function.
+    fn noise_of_nothing(&self, channel: usize) -> f64 {
+        let stride = self.probes.len() / 64 + 1;
+        let jumps = self.probes.windows(2).step_by(stride).filter(|p| (p[0].1[channel] - p[1].1[channel]).abs() > self.scales[channel] / 8.0);
+        if jumps.count() > 4 { 2.0 * self.scales[channel] } else { 0.0 }
+    }
+
+    fn split(&mut self, whole: Attempt, pieces: &mut Vec<Piece>) -> Result<(), Failure> {
+        let (start, end) = (whole.piece.start, whole.piece.end);
+        if whole.converged || end - start <= SLIVER_WIDTH * self.spacing {
+            return self.keep(whole, pieces);
+        }
+        let middle = start + (end - start) / 2.0;
+        let (mut left, mut right) = (self.attempt(start, middle)?, self.attempt(middle, end)?);
+        // A jump or a kink is in one half; noise stays in both.
+        if !left.converged && !right.converged && left.misfit.min(right.misfit) > whole.misfit / 8.0 {
+            if left.misfit.max(right.misfit) < (8.0 * left.misfit.min(right.misfit)).min(1e-8) {
+                (left.converged, right.converged) = (true, true);
+                self.keep(left, pieces)?;
+                return self.keep(right, pieces);
+            }
+            if end - start <= ROUGH_WIDTH * self.spacing && whole.misfit < 1e-3 {
+                return self.keep(Attempt { converged: true, ..whole }, pieces);
+            }
+        }
+        let first = pieces.len();
+        self.split(left, pieces)?;
+        let seam = pieces.len();
+        self.split(right, pieces)?;
+        if pieces.len() - first > 2 && pieces[seam - 1..=seam].iter().all(|piece| piece.shape == Shape::Smooth) {
+            let joined = self.attempt(pieces[seam - 1].start, pieces[seam].end)?;
+            if joined.converged && pieces[seam - 1..=seam].iter().all(|part| agrees(&joined.piece, part)) {
+                pieces.splice(seam - 1..=seam, [joined.piece]);
+                self.count -= 1;
+            }
+        }
+        Ok(())
+    }
+
+    fn keep(&mut self, mut attempt: Attempt, pieces: &mut Vec<Piece>) -> Result<(), Failure> {
+        if !attempt.converged {
+            attempt.piece.shape = Shape::Sliver { instant: None };
+        }
+        self.count += 1;
+        // Pieces pile up on the way down to a jump, so the pace is judged on a tenth of them.
+        check_pace(self.count, self.channels, 10.0 * (attempt.piece.end - self.start) / (self.end - self.start))
+            .or_else(|failure| self.refuse_poles(pieces).and(Err(failure)))?;
+        pieces.push(attempt.piece);
+        Ok(())
+    }
+
+    /// A pole need not fall on a floating-point number. It shows as growth that never stops as pieces narrow.
+    fn refuse_poles(&self, pieces: &[Piece]) -> Result<(), Failure> {
+        let narrow = ((self.end - self.start) * 1e-7).max(ROUGH_WIDTH * self.spacing);
+        for channel in 0..self.channels {
+            let size = |piece: &Piece| series::enclosure(&piece.series[channel]);
+            let usual = pieces.iter().filter(|piece| piece.width() > narrow).map(size).fold(0.0, f64::max);
+            let tiny = pieces.iter().filter(|piece| piece.width() <= ROUGH_WIDTH * self.spacing);
+            if let Some(worst) = tiny.max_by(|a, b| size(a).total_cmp(&size(b)))
+                && usual > 0.0
+                && size(worst) > 30.0 * usual
+            {
+                return Err(Failure::Infinite { channel, time: worst.time(0.0) });
+            }
+        }
+        Ok(())
+    }
+
+    /// Gives each sliver one value: that of the instant which stands out from both sides, if there is one.
+    fn settle_slivers(&self, pieces: &mut [Piece]) -> Result<(), Failure> {
+        for piece in pieces.iter_mut().filter(|piece| piece.shape != Shape::Smooth) {
+            let mut times: Vec<f64> = (0..=64).map(|i| piece.time(f64::from(i) / 32.0 - 1.0)).collect();
+            times.extend([-self.origin].iter().filter(|zero| (piece.start..=piece.end).contains(zero)));
+            let samples = times.into_iter().map(|time| self.read(time)).collect::<Result<Vec<_>, _>>()?;
+            // An end of the horizon has no other side.
+            let left = if piece.start == self.start { &samples[64].1 } else { &samples[0].1 };
+            let right = if piece.end == self.end { left } else { &samples[64].1 };
+            let protrusion = |values: &[f64]| {
+                let outside = |c: usize| (values[c] - left[c].max(right[c])).max(left[c].min(right[c]) - values[c]);
+                (0..self.channels).map(|c| outside(c) / larger(self.scales[c], f64::MIN_POSITIVE)).fold(0.0, f64::max)
+            };
+            let (time, values) = samples.iter().fold(&samples[32], |best, next| if protrusion(&next.1) > protrusion(&best.1) { next } else { best });
+            let instant = (protrusion(values) > 1e-13).then_some(time.clamp(piece.start, piece.end));
+            let series: Vec<Series> = values.iter().map(|&v| series::constant(v)).collect();
+            *piece = Piece { shape: Shape::Sliver { instant }, ..Piece::exact(piece.start, piece.end, series) };
+        }
+        Ok(())
+    }
+}
+
+/// Whether `joined` keeps what a finer `part` has seen.
+fn agrees(joined: &Piece, part: &Piece) -> bool {
+    let (coarse, fine) = (joined.values_on(part.start, part.end), part.values_on(part.start, part.end));
+    (0..coarse.len()).all(|c| (0..POINTS).all(|j| (coarse[c][j] - fine[c][j]).abs() <= 8.0 * (joined.error[c] + part.error[c])))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn scalar(function: impl Fn(f64) -> f64, origin: f64, length: f64) -> Result<Piecewise, Failure> {
+        sample(&|t, out| out[0] = function(t), 1, origin, &[0.0, length], &[])
+    }
+
+    fn assert_follows(function: impl Fn(f64) -> f64, most_pieces: usize) {
+        let fitted = scalar(&function, 0.0, 1.0).unwrap();
+        assert!(fitted.pieces.len() <= most_pieces, "{} pieces", fitted.pieces.len());
+        for t in (0..997).map(|i| f64::from(i) / 996.1) {
+            assert!((fitted.at(t)[0] - function(t)).abs() < 1e-13, "at {t}");
+        }
+    }
+
+    #[test]
+    fn splits_at_jumps_and_kinks_by_itself() {
+        assert_follows(|t| (t - 0.3).signum() + t, 3);
+        assert_follows(|t| (t - 1.0 / 3.0).abs() + 1.0, 4);
+        assert_follows(|t| (t - 0.7).max(0.0), 4);
+    }
+
+    #[test]
+    fn is_not_fooled_by_data_that_are_constant_on_the_nodes() {
+        assert_follows(|t| (46.0 * (2.0 * t - 1.0).acos()).cos(), 40);
+    }
+
+    #[test]
+    fn a_late_clock_costs_no_accuracy() {
+        let fitted = scalar(|t| (t - 1e9).sin(), 1e9, 10.0).unwrap();
+        assert!((fitted.at(3.3)[0] - 3.3f64.sin()).abs() < 1e-12);
+    }
+
+    #[test]
+    fn noise_is_accepted_and_reported() {
+        let fitted = scalar(|t| (1e6 + t).sin(), 0.0, 1.0).unwrap();
+        assert!(fitted.pieces.len() < 10 && fitted.pieces[0].error[0] > 1e-12);
+    }
+
+    #[test]
+    fn refuses_poles_gaps_and_endless_work() {
+        assert!(matches!(scalar(f64::tan, 0.0, 2.0), Err(Failure::Infinite { .. })));
+        assert!(matches!(scalar(|t| 1.0 / (3.0 * t - 1.0 + 1e-17), 0.0, 1.0), Err(Failure::Infinite { .. })));
+        assert!(matches!(scalar(|t| (0.5 - t).sqrt(), 0.0, 1.0), Err(Failure::Undefined { .. })));
+        assert!(matches!(scalar(f64::sin, 0.0, 1e12), Err(Failure::TooManyPieces)));
+    }
+}

@@ -1,0 +1,148 @@
+//! Algebra on tiny row-major matrices, where a call into faer costs more than the arithmetic.
+
+#[inline(always)]
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).fold(0.0, |sum, (x, y)| sum + x * y)
+}
+
+/// The sum of |a_i b_i|: how far errors of size `b` can move a product with `a`.
+#[inline(always)]
+pub fn dot_abs(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).fold(0.0, |sum, (x, y)| sum + (x * y).abs())
+}
+
+/// `target += factor * source`
+#[inline(always)]
+pub fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
+    for (t, s) in target.iter_mut().zip(source) {
+        *t += factor * s;
+    }
+}
+
+#[inline(always)]
+pub fn scale(values: &mut [f64], factor: f64) {
+    values.iter_mut().for_each(|v| *v *= factor);
+}
+
+/// The larger of two numbers. Unlike `f64::max` it is one vector instruction; it returns `a` if either is NaN.
+#[inline(always)]
+pub fn larger(a: f64, b: f64) -> f64 {
+    if b > a { b } else { a }
+}
+
+#[inline(always)]
+pub fn max_abs(values: &[f64]) -> f64 {
+    values.iter().fold(0.0, |most, v| larger(most, v.abs()))
+}
+
+pub fn length(values: &[f64]) -> f64 {
+    let squares = dot(values, values);
+    if (1e-280..1e280).contains(&squares) { squares.sqrt() } else { values.iter().fold(0.0, |sum, v| v.hypot(sum)) }
+}
+
+pub fn all_finite(values: &[f64]) -> bool {
+    values.iter().all(|v| v.is_finite())
+}
+
+pub fn difference(a: &[f64], b: &[f64]) -> Vec<f64> {
+    a.iter().zip(b).map(|(x, y)| x - y).collect()
+}
+
+pub fn identity(size: usize) -> Vec<f64> {
+    (0..size * size).map(|i| if i % (size + 1) == 0 { 1.0 } else { 0.0 }).collect()
+}
+
+pub fn apply(matrix: &[f64], vector: &[f64]) -> Vec<f64> {
+    matrix.chunks_exact(vector.len()).map(|row| dot(row, vector)).collect()
+}
+
+pub fn apply_transposed(matrix: &[f64], vector: &[f64], columns: usize) -> Vec<f64> {
+    let mut result = vec![0.0; columns];
+    for (row, &factor) in matrix.chunks_exact(columns).zip(vector) {
+        add_scaled(&mut result, factor, row);
+    }
+    result
+}
+
+/// The product of a matrix with `inner` columns and one with `inner` rows.
+pub fn multiply(left: &[f64], right: &[f64], inner: usize) -> Vec<f64> {
+    let columns = right.len() / inner;
+    let mut result = vec![0.0; left.len() / inner * columns];
+    for (target, row) in result.chunks_exact_mut(columns).zip(left.chunks_exact(inner)) {
+        for (&factor, source) in row.iter().zip(right.chunks_exact(columns)) {
+            add_scaled(target, factor, source);
+        }
+    }
+    result
+}
+
+pub fn transposed<T: Copy>(matrix: &[T], columns: usize) -> Vec<T> {
+    (0..columns).flat_map(|j| matrix.iter().skip(j).step_by(columns).copied()).collect()
+}
+
+pub fn absolute(values: &[f64]) -> Vec<f64> {
+    values.iter().map(|v| v.abs()).collect()
+}
+
+/// Solves `matrix X = sides` in place by elimination with row pivoting. False if the matrix is singular.
+#[inline(always)]
+pub fn solve_in_place(matrix: &mut [f64], sides: &mut [f64], size: usize) -> bool {
+    let width = sides.len() / size;
+    for k in 0..size {
+        let mut pivot = k;
+        for i in k + 1..size {
+            if matrix[i * size + k].abs() > matrix[pivot * size + k].abs() {
+                pivot = i;
+            }
+        }
+        if pivot != k {
+            (k..size).for_each(|j| matrix.swap(k * size + j, pivot * size + j));
+            (0..width).for_each(|j| sides.swap(k * width + j, pivot * width + j));
+        }
+        let (done, rest) = matrix.split_at_mut((k + 1) * size);
+        let (done_sides, rest_sides) = sides.split_at_mut((k + 1) * width);
+        let reciprocal = 1.0 / done[k * size + k];
+        for (row, side) in rest.chunks_exact_mut(size).zip(rest_sides.chunks_exact_mut(width)) {
+            let factor = -row[k] * reciprocal;
+            if factor != 0.0 {
+                add_scaled(&mut row[k + 1..], factor, &done[k * size + k + 1..]);
+                add_scaled(side, factor, &done_sides[k * width..]);
+            }
+        }
+    }
+    for k in (0..size).rev() {
+        let (upper, solved) = sides.split_at_mut((k + 1) * width);
+        let side = &mut upper[k * width..];
+        for (known, &entry) in solved.chunks_exact(width).zip(&matrix[k * size + k + 1..(k + 1) * size]) {
+            add_scaled(side, -entry, known);
+        }
+        side.iter_mut().for_each(|v| *v /= matrix[k * size + k]);
+    }
+    all_finite(sides)
+}
+
+pub fn inverse(matrix: &[f64], size: usize) -> Option<Vec<f64>> {
+    let mut result = identity(size);
+    solve_in_place(&mut matrix.to_vec(), &mut result, size).then_some(result)
+}
+
+/// Runs `work`, compiled for the widest vector instructions of this processor. Only code that is inlined into
+/// `work` gains, hence the `#[inline(always)]` on kernels. No fused multiply-add is used, so the bits of a result
+/// do not depend on the instructions chosen.
+#[inline(always)]
+pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
+    pulp::Arch::new().dispatch(work)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn inverts_with_pivoting_and_reports_a_singular_matrix() {
+        let matrix = [0.0, 2.0, 1.0, 1.0, 0.0, 0.0, 3.0, 1.0, 4.0];
+        let product = multiply(&matrix, &inverse(&matrix, 3).unwrap(), 3);
+        assert!(max_abs(&difference(&product, &identity(3))) < 1e-15);
+        assert!(inverse(&[1.0, 2.0, 2.0, 4.0], 2).is_none());
+    }
+}

@@ -1,0 +1,23 @@
+//! The stated limits. Each is far above what problems need, and bounds the time and memory of a refusal.
+
+pub const FILE_BYTES: usize = 4 << 20;
+pub const FORMULA_DEPTH: usize = 200;
+/// Operations in all the formulas of one matrix or vector, parameters included.
+pub const FORMULA_OPERATIONS: usize = 100_000;
+pub const STATES: usize = 100;
+pub const INPUTS: usize = 64;
+/// The `inf` norm has a direction for each of the 2^inputs corners of its ball.
+pub const INF_NORM_INPUTS: usize = 10;
+pub const THRUSTERS: usize = 256;
+pub const WINDOWS: usize = 10_000;
+pub const CONSTRAINTS: usize = 100;
+/// Chebyshev pieces of one function on the horizon.
+pub const PIECES: usize = 200_000;
+/// Pieces times entries of one function, which bounds its memory at about 400 MB.
+pub const SERIES: usize = 2_000_000;
+pub const ORBITS: f64 = 20_000.0;
+pub const HIERARCHY_POINTS: usize = 1_001;
+pub const GRID_POINTS: usize = 200_000;
+pub const SWEEP_POINTS: usize = 1_000_000;
+pub const SIMULATION_RUNS: usize = 1_000_000;
+pub const REPLANS: usize = 10_000;
