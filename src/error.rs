@@ -1,6 +1,7 @@
 //! What goes wrong before there is a result. An unreachable target is no error: it is a status of the plan.
 
 use std::fmt;
+use std::ops::Range;
 
 /// The result of anything that can be given bad input.
 pub type Result<T> = std::result::Result<T, Error>;
@@ -25,6 +26,8 @@ struct Details {
     place: String,
     cause: String,
     mend: String,
+    /// The bytes at fault inside the text of the value.
+    focus: Option<Range<usize>>,
     /// The offending line of the file, with a marker under the value.
     excerpt: Option<String>,
 }
@@ -33,7 +36,7 @@ impl Error {
     #[doc(hidden)]
     pub fn input(place: impl Into<String>, cause: impl Into<String>, mend: impl Into<String>) -> Self {
         let (place, cause, mend) = (place.into(), cause.into(), mend.into());
-        Self(Box::new(Details { kind: ErrorKind::Input, place, cause, mend, excerpt: None }))
+        Self(Box::new(Details { kind: ErrorKind::Input, place, cause, mend, focus: None, excerpt: None }))
     }
 
     #[doc(hidden)]
@@ -59,6 +62,15 @@ impl Error {
             "" => self.0.cause.clone(),
             place => format!("{place}: {}", self.0.cause),
         }
+    }
+
+    pub(crate) fn focus(&self) -> Option<Range<usize>> {
+        self.0.focus.clone()
+    }
+
+    pub(crate) fn focused(mut self, bytes: Range<usize>) -> Self {
+        self.0.focus = Some(bytes);
+        self
     }
 
     pub(crate) fn has_excerpt(&self) -> bool {

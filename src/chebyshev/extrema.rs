@@ -115,7 +115,11 @@ fn climb(curve: &impl Curve, mut low: f64, mut x: f64, mut high: f64) -> Peak {
     let mut best = Peak { x, value: f64::NEG_INFINITY, sharpness: 0.0 };
     for _ in 0..50 {
         let [value, slope, curvature] = curve.jet(x);
-        if slope > 0.0 { low = x } else { high = x }
+        if slope > 0.0 {
+            low = x
+        } else {
+            high = x
+        }
         let step = -slope / curvature;
         let is_inside = curvature < 0.0 && x + step >= low && x + step <= high;
         let sharpness = slope * x - curvature * (1.0 - x * x);
@@ -152,7 +156,9 @@ fn enclose(curve: &impl Curve, values: &Series, bend: f64, mut level: f64, slack
     let (mut bound, mut halvings) = (level, 0);
     while let Some((from, width, left, right)) = cells.pop() {
         let most = cell_bound(left, right, width, bend);
-        if most <= level || shelters.iter().any(|&(centre, radius)| from >= centre - radius && from + width <= centre + radius) {
+        if most <= level
+            || shelters.iter().any(|&(centre, radius)| from >= centre - radius && from + width <= centre + radius)
+        {
             continue;
         }
         if most <= level + slack || halvings >= MOST_HALVINGS {
@@ -208,7 +214,11 @@ fn root_between(curve: &impl Curve, level: f64, mut low: f64, mut high: f64, ris
     let mut x = (low + high) / 2.0;
     for _ in 0..60 {
         let [value, slope, _] = curve.jet(x);
-        if (value > level) == rising { high = x } else { low = x }
+        if (value > level) == rising {
+            high = x
+        } else {
+            low = x
+        }
         let newton = x - (value - level) / slope;
         let next = if newton >= low && newton <= high { newton } else { (low + high) / 2.0 };
         if (next - x).abs() < 1e-14 {
@@ -228,7 +238,8 @@ mod tests {
         let mut random = fastrand::Rng::with_seed(1);
         for decay in [1.0, 0.8, 0.3_f64].repeat(30) {
             let curve: Series = std::array::from_fn(|k| (random.f64() - 0.5) * decay.powi(k as i32));
-            let samples: Vec<f64> = (0..=20_000).map(|i| series::evaluate(&curve, -(f64::from(i) * PI / 2e4).cos())).collect();
+            let samples: Vec<f64> =
+                (0..=20_000).map(|i| series::evaluate(&curve, -(f64::from(i) * PI / 2e4).cos())).collect();
             let dense = samples.iter().copied().fold(f64::MIN, f64::max);
             let (x, bound) = maximum(&curve, 1e-13);
             assert!(bound >= dense - 1e-14 && (series::evaluate(&curve, x) - bound).abs() < 1e-12);

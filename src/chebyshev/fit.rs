@@ -82,7 +82,8 @@ pub fn product(left: &Piecewise, right: &Piecewise, inner: usize) -> Result<Piec
                 *error += a.error[i] * series::max_abs(&b_values[j]) + series::max_abs(&a_values[i]) * b.error[j];
             }
         }
-        piece.shape = if matches!(b.shape, Shape::Smooth | Shape::Sliver { instant: None }) && a.shape != Shape::Smooth {
+        piece.shape = if matches!(b.shape, Shape::Smooth | Shape::Sliver { instant: None }) && a.shape != Shape::Smooth
+        {
             a.shape
         } else {
             b.shape

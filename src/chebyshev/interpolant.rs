@@ -13,7 +13,9 @@ pub fn weights(nodes: &[f64], x: f64) -> Vec<f64> {
     if nodes.contains(&x) {
         return nodes.iter().map(|&node| f64::from(node == x)).collect();
     }
-    let term = |(j, node): (usize, &f64)| (if j % 2 == 0 { 1.0 } else { -1.0 }) * (if j == 0 || j == last { 0.5 } else { 1.0 }) / (x - node);
+    let term = |(j, node): (usize, &f64)| {
+        (if j % 2 == 0 { 1.0 } else { -1.0 }) * (if j == 0 || j == last { 0.5 } else { 1.0 }) / (x - node)
+    };
     let mut terms: Vec<f64> = nodes.iter().enumerate().map(term).collect();
     let sum: f64 = terms.iter().sum();
     crate::dense::scale(&mut terms, 1.0 / sum);

@@ -112,7 +112,14 @@ impl<'a> Integrator<'a> {
                     let done = (next - departure) / (goal - departure);
                     check_pace(self.pieces.len().saturating_sub(earlier), self.state.len(), done)?;
                 } else {
-                    self.step = (end - start) * if step.excess < 1e4 { 0.6 } else if step.excess < 1e10 { 0.4 } else { 0.2 };
+                    self.step = (end - start)
+                        * if step.excess < 1e4 {
+                            0.6
+                        } else if step.excess < 1e10 {
+                            0.4
+                        } else {
+                            0.2
+                        };
                     last_excess = step.excess;
                 }
             }
@@ -150,7 +157,10 @@ impl<'a> Integrator<'a> {
         let mut pushes = vec![series::ZERO; 2 * count];
         let mut errors = vec![0.0; count];
         for piece in forcing.iter().map(|term| term.piece_at(middle)).filter(|p| p.start <= middle && middle <= p.end) {
-            pushes.iter_mut().zip(self.along(piece, start, end)).for_each(|(sum, term)| dense::add_scaled(sum, 1.0, &term));
+            pushes
+                .iter_mut()
+                .zip(self.along(piece, start, end))
+                .for_each(|(sum, term)| dense::add_scaled(sum, 1.0, &term));
             dense::add_scaled(&mut errors, end - start, &piece.error);
         }
         let first: Vec<f64> = self.state.iter().chain(&self.state_error).copied().collect();
@@ -172,7 +182,9 @@ impl<'a> Integrator<'a> {
             let tail = series::tail(&coefficients[entry]);
             excess = if tail.is_finite() { larger(excess, tail / allowed) } else { f64::INFINITY };
             length = length.max(series::significant_length(&coefficients[entry], 4.0 * allowed));
-            errors[entry] += tail + f64::EPSILON * scale / 2.0 + (end - start) / 4.0 * dense::dot(&matrix_error[i * n..][..n], column) / damping;
+            errors[entry] += tail
+                + f64::EPSILON * scale / 2.0
+                + (end - start) / 4.0 * dense::dot(&matrix_error[i * n..][..n], column) / damping;
         }
         Step { values, coefficients, errors, excess, length }
     }
@@ -203,7 +215,11 @@ impl<'a> Integrator<'a> {
             18..=19 => 1.15,
             _ => 1.001,
         };
-        self.step = if reached_edge && step.length < 20 { self.step.max(growth * (end - start)) } else { growth * (end - start) };
+        self.step = if reached_edge && step.length < 20 {
+            self.step.max(growth * (end - start))
+        } else {
+            growth * (end - start)
+        };
         self.time = next;
         self.pieces.push(piece);
         Ok(())
@@ -243,10 +259,16 @@ fn collocate(matrix: &[Series], n: usize, first: &[f64], pushes: &[Series]) -> V
     // The second pass is iterative refinement, which makes each entry accurate on its own scale.
     for _ in 0..2 {
         let lack = residual(&values);
-        let mut change = Mat::from_fn(n * LAST, first.len() / n, |row, column| lack[column * n + row / LAST][row % LAST + 1] / units[row / LAST]);
+        let mut change = Mat::from_fn(n * LAST, first.len() / n, |row, column| {
+            lack[column * n + row / LAST][row % LAST + 1] / units[row / LAST]
+        });
         factors.solve_in_place(&mut change);
         for (entry, target) in values.iter_mut().enumerate() {
-            dense::add_scaled(&mut target[1..], units[entry % n], &change.col_as_slice(entry / n)[entry % n * LAST..][..LAST]);
+            dense::add_scaled(
+                &mut target[1..],
+                units[entry % n],
+                &change.col_as_slice(entry / n)[entry % n * LAST..][..LAST],
+            );
         }
     }
     values
@@ -292,7 +314,9 @@ mod tests {
         for piece in &solution.pieces {
             let (sin, cos) = (256.0 - piece.start).sin_cos();
             let lateness = f64::EPSILON * 256.0;
-            for (entry, (exact, scale)) in [(cos, 1.0), (1e9 * sin, 1e9), (-1e-9 * sin, 1e-9), (cos, 1.0)].into_iter().enumerate() {
+            for (entry, (exact, scale)) in
+                [(cos, 1.0), (1e9 * sin, 1e9), (-1e-9 * sin, 1e-9), (cos, 1.0)].into_iter().enumerate()
+            {
                 assert!((piece.at(-1.0)[entry] - exact).abs() < 4.0 * piece.error[entry] + lateness * scale);
                 assert!(piece.error[entry] < 3e-14 * scale, "{}", piece.error[entry] / scale);
             }

@@ -10,8 +10,9 @@ pub mod interpolant;
 pub mod linear_ode;
 pub mod nonlinear_ode;
 mod piecewise;
+pub mod quadrature;
 pub mod sample;
 pub mod series;
 
 pub use piecewise::{Failure, Piece, Piecewise, Shape, check_pace, time_at};
-pub use series::{POINTS, Series};
+pub use series::Series;

@@ -47,7 +47,14 @@ impl Propagator {
                 self.step = piece.width() / 2.0;
                 continue;
             }
-            let grown = piece.width() * if length < 14 { 2.0 } else if length < 19 { 1.25 } else { 1.001 };
+            let grown = piece.width()
+                * if length < 14 {
+                    2.0
+                } else if length < 19 {
+                    1.25
+                } else {
+                    1.001
+                };
             self.step = if count == 1.0 { self.step.max(grown) } else { grown };
             (self.time, self.state) = (end, last);
             keep(piece);
@@ -75,7 +82,8 @@ impl Propagator {
                 let mut next = series::running_integral(&rates[entry]);
                 next.iter_mut().for_each(|v| *v += self.state[entry]);
                 dense::add_scaled(values, -1.0, &next);
-                settled &= series::enclosure(values) <= 16.0 * f64::EPSILON * larger(self.scales[entry], series::max_abs(&next));
+                settled &= series::enclosure(values)
+                    <= 16.0 * f64::EPSILON * larger(self.scales[entry], series::max_abs(&next));
                 *values = next;
             }
             if settled {

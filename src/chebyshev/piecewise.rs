@@ -17,7 +17,9 @@ pub enum Shape {
     Smooth,
     /// A few floating-point numbers wide, around a jump or a cusp, and held as a constant. With an `instant`, the
     /// function takes that value there and on neither side.
-    Sliver { instant: Option<f64> },
+    Sliver {
+        instant: Option<f64>,
+    },
 }
 
 #[derive(Debug, Clone)]
@@ -110,7 +112,9 @@ impl Piece {
                 for row in left.chunks_exact(inner) {
                     for j in 0..columns {
                         series.push(series::combine(row, self.series[j..].iter().step_by(columns)));
-                        error.push(row.iter().zip(self.error[j..].iter().step_by(columns)).map(|(a, e)| a.abs() * e).sum());
+                        error.push(
+                            row.iter().zip(self.error[j..].iter().step_by(columns)).map(|(a, e)| a.abs() * e).sum(),
+                        );
                     }
                 }
             },
@@ -119,7 +123,11 @@ impl Piece {
     }
 
     pub fn transposed(&self, columns: usize) -> Self {
-        Self { series: dense::transposed(&self.series, columns), error: dense::transposed(&self.error, columns), ..*self }
+        Self {
+            series: dense::transposed(&self.series, columns),
+            error: dense::transposed(&self.error, columns),
+            ..*self
+        }
     }
 }
 
@@ -197,7 +205,9 @@ impl Piecewise {
         let (mut sum, mut error) = (vec![0.0; self.channels()], vec![0.0; self.channels()]);
         for piece in self.overlapping(start, end) {
             let part = piece.restricted(start, end);
-            sum.iter_mut().zip(&part.series).for_each(|(s, series)| *s += series::integral(series) * part.width() / 2.0);
+            sum.iter_mut()
+                .zip(&part.series)
+                .for_each(|(s, series)| *s += series::integral(series) * part.width() / 2.0);
             dense::add_scaled(&mut error, part.width(), &part.error);
         }
         (sum, error)

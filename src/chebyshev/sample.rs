@@ -27,11 +27,21 @@ pub fn sample(
 ) -> Result<Piecewise, Failure> {
     let (start, end) = (edges[0], edges[edges.len() - 1]);
     // The golden ratio keeps the probes out of step with any period.
-    let spread = (0..PROBES).map(|i| start + (end - start) * (i as f64 + (i as f64 * 0.618_033_988_749_895).fract()) / PROBES as f64);
+    let spread = (0..PROBES)
+        .map(|i| start + (end - start) * (i as f64 + (i as f64 * 0.618_033_988_749_895).fract()) / PROBES as f64);
     let probe_times = Piecewise::edges_among(spread.chain(landmarks.iter().copied()), start, end);
     let spacing = f64::EPSILON * max_abs(&[start, end, origin + start, origin + end]);
-    let mut sampler =
-        Sampler { function, channels, origin, start, end, spacing, probes: Vec::new(), scales: vec![0.0; channels], count: 0 };
+    let mut sampler = Sampler {
+        function,
+        channels,
+        origin,
+        start,
+        end,
+        spacing,
+        probes: Vec::new(),
+        scales: vec![0.0; channels],
+        count: 0,
+    };
     for time in probe_times {
         let probe = sampler.read(time)?;
         sampler.scales.iter_mut().zip(&probe.1).for_each(|(scale, v)| *scale = larger(*scale, v.abs()));
@@ -98,7 +108,11 @@ impl Sampler<'_> {
             *values = series::from_values(values);
             let scale = larger(size, self.scales[channel]);
             // An entry that cancels to nothing is noise beside the other entries.
-            let nothing = if scale < 8.0 * f64::EPSILON * max_abs(&self.scales).min(1.0) { self.noise_of_nothing(channel) } else { 0.0 };
+            let nothing = if scale < 8.0 * f64::EPSILON * max_abs(&self.scales).min(1.0) {
+                self.noise_of_nothing(channel)
+            } else {
+                0.0
+            };
             allowed[channel] = FULL_ACCURACY * larger(size, NEGLIGIBLE * scale) + nothing + f64::MIN_POSITIVE;
             if end - start < ROUGH_WIDTH * ROUGH_WIDTH * self.spacing {
                 // Close to a singular point, the rounding of the time itself is all that is left to see.
@@ -134,7 +148,11 @@ impl Sampler<'_> {
     /// The size of a tiny channel if it changes at random from probe to probe, and 0 if it is a real function.
     fn noise_of_nothing(&self, channel: usize) -> f64 {
         let stride = self.probes.len() / 64 + 1;
-        let jumps = self.probes.windows(2).step_by(stride).filter(|p| (p[0].1[channel] - p[1].1[channel]).abs() > self.scales[channel] / 8.0);
+        let jumps = self
+            .probes
+            .windows(2)
+            .step_by(stride)
+            .filter(|p| (p[0].1[channel] - p[1].1[channel]).abs() > self.scales[channel] / 8.0);
         if jumps.count() > 4 { 2.0 * self.scales[channel] } else { 0.0 }
     }
 
@@ -212,7 +230,9 @@ impl Sampler<'_> {
                 let outside = |c: usize| (values[c] - left[c].max(right[c])).max(left[c].min(right[c]) - values[c]);
                 (0..self.channels).map(|c| outside(c) / larger(self.scales[c], f64::MIN_POSITIVE)).fold(0.0, f64::max)
             };
-            let (time, values) = samples.iter().fold(&samples[32], |best, next| if protrusion(&next.1) > protrusion(&best.1) { next } else { best });
+            let (time, values) = samples
+                .iter()
+                .fold(&samples[32], |best, next| if protrusion(&next.1) > protrusion(&best.1) { next } else { best });
             let instant = (protrusion(values) > 1e-13).then_some(time.clamp(piece.start, piece.end));
             let series: Vec<Series> = values.iter().map(|&v| series::constant(v)).collect();
             *piece = Piece { shape: Shape::Sliver { instant }, ..Piece::exact(piece.start, piece.end, series) };
@@ -224,7 +244,8 @@ impl Sampler<'_> {
 /// Whether `joined` keeps what a finer `part` has seen.
 fn agrees(joined: &Piece, part: &Piece) -> bool {
     let (coarse, fine) = (joined.values_on(part.start, part.end), part.values_on(part.start, part.end));
-    (0..coarse.len()).all(|c| (0..POINTS).all(|j| (coarse[c][j] - fine[c][j]).abs() <= 8.0 * (joined.error[c] + part.error[c])))
+    (0..coarse.len())
+        .all(|c| (0..POINTS).all(|j| (coarse[c][j] - fine[c][j]).abs() <= 8.0 * (joined.error[c] + part.error[c])))
 }
 
 #[cfg(test)]

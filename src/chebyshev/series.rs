@@ -33,7 +33,8 @@ pub static TABLES: LazyLock<Tables> = LazyLock::new(|| {
     let at_node = |k: usize, j: usize| cosine_of_fraction(k * (LAST - j), LAST);
     let halved = |i: usize| if i == 0 || i == LAST { 0.5 } else { 1.0 };
     let values: [Series; DOUBLE] = from_fn(|k| from_fn(|j| at_node(k, j)));
-    let cardinal: [Series; POINTS] = from_fn(|j| from_fn(|k| at_node(k, j) * halved(j) * halved(k) * 2.0 / LAST as f64));
+    let cardinal: [Series; POINTS] =
+        from_fn(|j| from_fn(|k| at_node(k, j) * halved(j) * halved(k) * 2.0 / LAST as f64));
     let integral = from_fn(|j| {
         let mut longer = [0.0; POINTS + 1];
         integrate_into(&cardinal[j], &mut longer);

@@ -1,0 +1,5 @@
+//! Formulas in `t`: `parse` compiles them onto a `tape`, which evaluates them; `interval` finds their narrow features.
+
+mod interval;
+pub mod parse;
+pub mod tape;

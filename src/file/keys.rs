@@ -1,0 +1,178 @@
+//! Every key of a problem file. The reader accepts these and no others, and the JSON Schema is made from them.
+
+use serde_json::{Map, Value as Json, json};
+
+/// The highest format that this release reads.
+pub const FORMAT: u32 = 1;
+
+#[derive(Clone, Copy)]
+pub enum Type {
+    /// A number, or a string with a formula and a unit.
+    Value,
+    Text,
+    Flag,
+    Choice(&'static [&'static str]),
+    List(&'static Type),
+    /// A value, "free", or a range.
+    Target,
+    Table(&'static [Key]),
+    Parameters,
+}
+
+/// Name, type and meaning.
+pub type Key = (&'static str, Type, &'static str);
+
+const VECTOR: Type = Type::List(&Type::Value);
+const MATRIX: Type = Type::List(&VECTOR);
+
+pub const MODELS: &[&str] = &["linear", "keplerian", "j2-roe", "three-body"];
+/// The first five are one frame, and the last two the other.
+pub const FRAMES: &[&str] = &["rtn", "rsw", "qsw", "ric", "hill", "ccsds-lvlh", "vvlh"];
+pub const MOTIONS: &[&str] = &["3d", "in-plane", "out-of-plane"];
+pub const LONGITUDES: &[&str] = &["standard", "eccentric"];
+pub const POINTS: &[&str] = &["L1", "L2", "L3", "L4", "L5"];
+pub const FLIGHTS: &[&str] = &["nonlinear", "linear"];
+
+pub const TOP: &[Key] = &[
+    ("title", Type::Text, "A title for tables and reports."),
+    ("format", Type::Value, "The version of this format: 1."),
+    ("time", Type::Table(TIME), "The horizon."),
+    ("parameters", Type::Parameters, "Named constants or formulas in t, which may use each other."),
+    ("dynamics", Type::Table(DYNAMICS), "The model."),
+    ("boundary", Type::Table(BOUNDARY), "The states at the ends of the horizon."),
+    ("cost", Type::Table(COST), "How impulses are charged."),
+    ("windows", Type::List(&Type::Table(WINDOW)), "Parts of the horizon with rules of their own."),
+    ("constraints", Type::List(&Type::Table(CONSTRAINT)), "Bounds on the state along the way."),
+    ("engine", Type::Table(ENGINE), "The engine."),
+    ("spacecraft", Type::Table(SPACECRAFT), "The chaser."),
+    ("solver", Type::Table(SOLVER), "The solver."),
+    ("flight", Type::Table(FLIGHT), "The nonlinear flight."),
+    ("simulation", Type::Table(SIMULATION), "Closed-loop simulation."),
+];
+
+pub const TIME: &[Key] = &[
+    ("start", Type::Value, "The first time. Default 0."),
+    ("end", Type::Value, "The last time."),
+    ("epoch", Type::Text, "The date of the start, such as 2026-03-01T12:00:00 UTC."),
+];
+
+pub const DYNAMICS: &[Key] = &[
+    ("model", Type::Choice(MODELS), "Which model."),
+    ("drift", VECTOR, "The term w(t), an entry for each state."),
+    ("breakpoints", VECTOR, "Times at which the data are not smooth."),
+    ("A", MATRIX, "linear: the state matrix."),
+    ("B", MATRIX, "linear: the input matrix."),
+    ("period", Type::Value, "linear: the period, if A and B repeat."),
+    ("states", Type::List(&Type::Text), "linear: the names of the states."),
+    ("inputs", Type::List(&Type::Text), "linear: the names of the inputs."),
+    ("semi_major_axis", Type::Value, "keplerian, j2-roe: of the target's orbit."),
+    ("eccentricity", Type::Value, "keplerian, j2-roe: default 0."),
+    ("true_anomaly", Type::Value, "keplerian, j2-roe: at the start, with deg or rad."),
+    ("mean_anomaly", Type::Value, "keplerian, j2-roe: in place of true_anomaly."),
+    ("inclination", Type::Value, "keplerian, j2-roe: with deg or rad."),
+    ("raan", Type::Value, "keplerian, j2-roe: the right ascension of the ascending node."),
+    ("argument_of_periapsis", Type::Value, "keplerian, j2-roe: with deg or rad."),
+    ("mu", Type::Value, "keplerian, j2-roe: the gravitational parameter. Default: the Earth's."),
+    ("j2", Type::Value, "keplerian, j2-roe: the oblateness. Default: the Earth's."),
+    ("body_radius", Type::Value, "keplerian, j2-roe: the equatorial radius. Default: the Earth's."),
+    ("frame", Type::Choice(FRAMES), "keplerian: the axes of states and impulses."),
+    ("motion", Type::Choice(MOTIONS), "keplerian: default 3d."),
+    ("longitude", Type::Choice(LONGITUDES), "j2-roe: the definition of dlambda. Default standard."),
+    ("mass_ratio", Type::Value, "three-body: the smaller mass over the sum of both."),
+    ("point", Type::Choice(POINTS), "three-body: the libration point."),
+    ("reference", VECTOR, "three-body: in place of point, a trajectory's normalised state at the start."),
+    ("length_unit", Type::Value, "three-body: the distance between the bodies, to work in SI units."),
+    ("time_unit", Type::Value, "three-body: the time in which they turn one radian."),
+];
+
+pub const BOUNDARY: &[Key] = &[
+    ("initial", VECTOR, "The state before any impulse at the start."),
+    (
+        "final",
+        Type::List(&Type::Target),
+        "The state after any impulse at the end. An entry may be \"free\" or { min, max }.",
+    ),
+];
+
+pub const RANGE: &[Key] = &[("min", Type::Value, "The least value."), ("max", Type::Value, "The greatest value.")];
+
+pub const COST: &[Key] = &[
+    ("norm", Type::Value, "1, 2, any number above 1, or \"inf\"."),
+    ("thrusters", MATRIX, "In place of norm: for each one-way thruster, what a unit of fuel adds to u."),
+    ("weight", Type::Value, "A positive formula in t that multiplies the cost."),
+];
+
+const FROM: Key = ("from", Type::Value, "When it starts. Default: the start.");
+const TO: Key = ("to", Type::Value, "When it ends. Default: the end.");
+
+pub const WINDOW: &[Key] = &[FROM, TO, ("burns", Type::Flag, "false forbids burns."), COST[0], COST[1], COST[2]];
+
+pub const CONSTRAINT: &[Key] = &[
+    ("state", VECTOR, "The row c(t), an entry for each state."),
+    ("min", Type::Value, "The lower bound on c(t) . x(t), a formula in t."),
+    ("max", Type::Value, "The upper bound on c(t) . x(t), a formula in t."),
+    FROM,
+    TO,
+];
+
+pub const ENGINE: &[Key] = &[
+    ("max_acceleration", Type::Value, "Bounds the norm of u: each axis for norm 1, each thruster for thrusters."),
+    ("isp", Type::Value, "The specific impulse, in seconds."),
+];
+
+pub const SPACECRAFT: &[Key] = &[
+    ("name", Type::Text, "Its name."),
+    ("mass", Type::Value, "Its mass at the start."),
+    ("keep_out_radius", Type::Value, "The distance from the target inside which the safety check warns."),
+];
+
+pub const SOLVER: &[Key] = &[("tolerance", Type::Value, "The relative gap within which a plan is optimal.")];
+
+pub const FLIGHT: &[Key] = &[("j2", Type::Flag, "keplerian: true adds the J2 term to gravity.")];
+
+pub const SIMULATION: &[Key] = &[
+    ("runs", Type::Value, "How many flights. Default 100."),
+    ("seed", Type::Value, "The same seed gives the same flights. Default 0."),
+    ("replan_interval", Type::Value, "The time between plans. Default: a tenth of the horizon."),
+    ("last_replan", Type::Value, "No plan is made after this time. Default: one interval before the end."),
+    ("navigation_error", VECTOR, "The standard deviation of each entry of the measured state."),
+    ("magnitude_error", Type::Value, "The standard deviation of the size of a burn, as a fraction or with %."),
+    ("pointing_error", Type::Value, "The standard deviation of the direction of a burn about each axis across it."),
+    ("flight", Type::Choice(FLIGHTS), "Which model is flown. Default nonlinear, where there is one."),
+];
+
+/// The JSON Schema of a problem file, for editors.
+pub fn schema() -> String {
+    let mut root = json!({ "$schema": "http://json-schema.org/draft-07/schema#", "title": "A lawden problem file" });
+    if let (Some(root), Json::Object(table)) = (root.as_object_mut(), schema_of(Type::Table(TOP))) {
+        root.extend(table);
+    }
+    root["required"] = json!(["time", "dynamics", "boundary"]);
+    for (table, keys) in
+        [("time", json!(["end"])), ("dynamics", json!(["model"])), ("boundary", json!(["initial", "final"]))]
+    {
+        root["properties"][table]["required"] = keys;
+    }
+    root["properties"]["constraints"]["items"]["required"] = json!(["state"]);
+    format!("{root:#}\n")
+}
+
+fn schema_of(kind: Type) -> Json {
+    match kind {
+        Type::Value => json!({ "type": ["number", "string"] }),
+        Type::Text => json!({ "type": "string" }),
+        Type::Flag => json!({ "type": "boolean" }),
+        Type::Choice(names) => json!({ "enum": names }),
+        Type::List(item) => json!({ "type": "array", "items": schema_of(*item) }),
+        Type::Target => json!({ "anyOf": [schema_of(Type::Value), schema_of(Type::Table(RANGE))] }),
+        Type::Parameters => json!({ "type": "object", "additionalProperties": schema_of(Type::Value) }),
+        Type::Table(keys) => {
+            let property = |&(name, kind, meaning): &Key| {
+                let mut schema = schema_of(kind);
+                schema["description"] = meaning.into();
+                (name.to_owned(), schema)
+            };
+            json!({ "type": "object", "additionalProperties": false, "properties": keys.iter().map(property).collect::<Map<_, _>>() })
+        }
+    }
+}

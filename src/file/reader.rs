@@ -1,0 +1,264 @@
+//! From a document to a problem.
+
+use std::path::Path;
+
+use super::document::{Document, Value};
+use super::formula::parse::Compiler;
+use super::formula::tape::Operand;
+use super::units::Dimension;
+use super::values::{Entry, Expect};
+use super::{keys, models};
+use crate::error::{Result, require};
+use crate::problem::cost::{Cost, Window};
+use crate::problem::dynamics::{Layout, Units};
+use crate::problem::mission::{Mission, Simulation};
+use crate::problem::requirement::{Constraint, Target};
+use crate::problem::{Problem, ProblemBuilder};
+
+impl Problem {
+    /// Reads a problem file, or standard input for `-`.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        Document::load(path.as_ref())?.problem()
+    }
+
+    /// Reads the text of a problem file.
+    pub fn from_toml(text: &str) -> Result<Self> {
+        Document::parse(text, "<text>")?.problem()
+    }
+}
+
+impl Document {
+    /// Reads and checks the problem. An error shows its line.
+    pub fn problem(&self) -> Result<Problem> {
+        self.statement().and_then(|(statement, _)| statement.build()).map_err(|error| self.locate(error))
+    }
+
+    /// The problem before it is checked, and the compiler with its parameters.
+    pub(crate) fn statement(&self) -> Result<(ProblemBuilder, Compiler)> {
+        let (root, mut compiler) = (Entry { node: &self.root, place: String::new() }, Compiler::default());
+        // First, since a later format may have keys that this one lacks.
+        if let Some(format) = root.number_at("format", &mut compiler, Expect::PURE)? {
+            let known = keys::FORMAT;
+            require!(
+                format == f64::from(known),
+                "format",
+                "this file is in format {format}, and this lawden reads format {known}",
+                "use a newer lawden, or correct `format`"
+            );
+        }
+        let root = root.table(keys::TOP)?;
+        let parameters = root.get("parameters").map_or(Ok(Vec::new()), |table| table.entries())?;
+        for (name, entry) in &parameters {
+            compiler.declare(name, entry.text()?)?;
+        }
+        let dynamics = root
+            .required("dynamics", "a [dynamics] table; `lawden example prisma` prints a whole file")?
+            .table(keys::DYNAMICS)?;
+        let model = models::read(&dynamics, &mut compiler)?;
+        compiler.orbital_period = model.0.orbital_period();
+        // Even a parameter that nothing uses must make sense.
+        for (name, entry) in &parameters {
+            let is_finite =
+                !matches!(compiler.parameter(name)?.operand, Operand::Constant(value) if !value.is_finite());
+            require!(is_finite, &entry.place, "this is infinite or undefined (NaN)", "give a finite value");
+        }
+        let mut reader = Reader { compiler, layout: model.0.layout() };
+        let mut statement = ProblemBuilder { source: self.text.clone(), ..Problem::builder(model) };
+        reader.fill(&mut statement, &root, &dynamics)?;
+        Ok((statement, reader.compiler))
+    }
+
+    /// Reads a target as the `final` of this document's problem would be read.
+    pub fn target(problem: &Problem, value: Value) -> Result<Vec<Target>> {
+        let mut reader = Reader { compiler: Compiler::default(), layout: problem.setting.layout.clone() };
+        reader.target(&Entry { node: &value.into(), place: "final".into() })
+    }
+}
+
+struct Reader {
+    compiler: Compiler,
+    layout: Layout,
+}
+
+impl Reader {
+    fn quantity(&mut self, table: &Entry, key: &str, dimension: Dimension) -> Result<Option<f64>> {
+        table.number_at(key, &mut self.compiler, Expect::of(self.layout.units, dimension))
+    }
+
+    fn state(&mut self, list: &Entry) -> Result<Vec<f64>> {
+        let items = list.items_for(&self.layout.states)?;
+        items
+            .iter()
+            .enumerate()
+            .map(|(i, item)| item.number(&mut self.compiler, Expect::state(&self.layout, i, 0)))
+            .collect()
+    }
+
+    fn fill(&mut self, statement: &mut ProblemBuilder, root: &Entry, dynamics: &Entry) -> Result<()> {
+        let optional = |name: &str, known| root.get(name).map(|table| table.table(known)).transpose();
+        let tables = |name: &str| root.get(name).map_or(Vec::new(), |list| list.items());
+        let in_time = Expect::of(self.layout.units, Dimension::TIME);
+
+        let time = root.required("time", "a [time] table with `end`")?.table(keys::TIME)?;
+        statement.start = self.quantity(&time, "start", Dimension::TIME)?.unwrap_or(0.0);
+        statement.end =
+            time.required("end", "the last time, as in end = \"2 h\"")?.number(&mut self.compiler, in_time)?;
+        if let Some(list) = dynamics.get("breakpoints") {
+            statement.breakpoints =
+                list.items().iter().map(|item| item.number(&mut self.compiler, in_time)).collect::<Result<_>>()?;
+        }
+        if let Some(drift) = dynamics.get("drift") {
+            statement.drift = Some(
+                drift
+                    .vector_function(&self.layout.states, &mut self.compiler, |i| Expect::state(&self.layout, i, 1))?,
+            );
+        }
+        let boundary =
+            root.required("boundary", "a [boundary] table with `initial` and `final`")?.table(keys::BOUNDARY)?;
+        statement.initial = self.state(&boundary.required("initial", "the state at the start, as a list")?)?;
+        statement.target = self.target(&boundary.required("final", "the state at the end, as a list")?)?;
+        if let Some(cost) = optional("cost", keys::COST)? {
+            statement.cost = self.cost(&cost)?;
+        }
+        for table in tables("windows") {
+            statement.windows.push(self.window(&table.table(keys::WINDOW)?)?);
+        }
+        for table in tables("constraints") {
+            statement.constraints.push(self.constraint(&table.table(keys::CONSTRAINT)?)?);
+        }
+        if let Some(solver) = optional("solver", keys::SOLVER)? {
+            statement.tolerance = solver.number_at("tolerance", &mut self.compiler, Expect::PURE)?;
+        }
+
+        let text = |table: &Entry, key: &str| table.get(key).map(|entry| entry.text()).transpose();
+        let mut mission = Mission { title: text(root, "title")?, epoch: text(&time, "epoch")?, ..Mission::default() };
+        let is_normalised = self.layout.units == Units::Normalised;
+        require!(
+            mission.epoch.is_none() || !is_normalised,
+            "time.epoch",
+            "dates need times in seconds",
+            "set `length_unit` and `time_unit` in [dynamics]"
+        );
+        if let Some(engine) = optional("engine", keys::ENGINE)? {
+            statement.max_acceleration = self.quantity(&engine, "max_acceleration", Dimension::ACCELERATION)?;
+            mission.isp = engine.number_at("isp", &mut self.compiler, Expect::Exactly(Dimension::TIME))?;
+        }
+        if let Some(spacecraft) = optional("spacecraft", keys::SPACECRAFT)? {
+            mission.name = text(&spacecraft, "name")?;
+            mission.mass = spacecraft.number_at("mass", &mut self.compiler, Expect::Exactly(Dimension::MASS))?;
+            mission.keep_out_radius = self.quantity(&spacecraft, "keep_out_radius", Dimension::LENGTH)?;
+        }
+        if let Some(j2) = optional("flight", keys::FLIGHT)?.and_then(|flight| flight.get("j2")) {
+            mission.flight_j2 = j2.flag()?;
+        }
+        if let Some(table) = optional("simulation", keys::SIMULATION)? {
+            mission.simulation = self.simulation(&table)?;
+        }
+        statement.mission = mission;
+        Ok(())
+    }
+
+    fn target(&mut self, list: &Entry) -> Result<Vec<Target>> {
+        let mut targets = Vec::new();
+        for (i, item) in list.items_for(&self.layout.states)?.into_iter().enumerate() {
+            let expect = Expect::state(&self.layout, i, 0);
+            targets.push(if item.says(&["free"]) {
+                Target::FREE
+            } else if let Value::Table(ends) = &item.node.value {
+                require!(
+                    !ends.is_empty(),
+                    &item.place,
+                    "this range has no end",
+                    "give `min`, `max` or both, or write \"free\""
+                );
+                let range = item.table(keys::RANGE)?;
+                let mut end = |key: &str, open: f64| {
+                    range.get(key).map_or(Ok(open), |end| {
+                        end.infinity().map_or_else(|| end.number(&mut self.compiler, expect), Ok)
+                    })
+                };
+                (end("min", f64::NEG_INFINITY)?..=end("max", f64::INFINITY)?).into()
+            } else {
+                item.number(&mut self.compiler, expect)?.into()
+            });
+        }
+        Ok(targets)
+    }
+
+    fn cost(&mut self, table: &Entry) -> Result<Cost> {
+        let cost = match (table.get("norm"), table.get("thrusters")) {
+            (Some(_), Some(thrusters)) => return thrusters.refuse("both `norm` and `thrusters` are given", "keep one"),
+            (Some(norm), None) => {
+                Cost::norm(norm.infinity().map_or_else(|| norm.number(&mut self.compiler, Expect::PURE), Ok)?)
+            }
+            (None, Some(thrusters)) => {
+                let mut numbers = |row: &Vec<Entry>| {
+                    row.iter().map(|entry| entry.number(&mut self.compiler, Expect::PURE)).collect::<Result<Vec<f64>>>()
+                };
+                Cost::thrusters(thrusters.rows()?.iter().map(&mut numbers).collect::<Result<Vec<_>>>()?)
+            }
+            (None, None) => Cost::default(),
+        };
+        match table.get("weight") {
+            Some(weight) => Ok(cost.weight(weight.scalar_function(&mut self.compiler, Expect::PURE)?)),
+            None => Ok(cost),
+        }
+    }
+
+    fn interval(&mut self, table: &Entry) -> Result<(f64, f64)> {
+        let from = self.quantity(table, "from", Dimension::TIME)?.unwrap_or(f64::NEG_INFINITY);
+        Ok((from, self.quantity(table, "to", Dimension::TIME)?.unwrap_or(f64::INFINITY)))
+    }
+
+    fn window(&mut self, table: &Entry) -> Result<Window> {
+        let (from, to) = self.interval(table)?;
+        if table.get("burns").map_or(Ok(true), |burns| burns.flag())? {
+            return Ok(Window::new(from, to, self.cost(table)?));
+        }
+        match keys::COST.iter().find_map(|key| table.get(key.0)) {
+            Some(cost) => cost.refuse("a window with no burns has no cost", "take this out, or `burns = false`"),
+            None => Ok(Window::no_burns(from, to)),
+        }
+    }
+
+    fn constraint(&mut self, table: &Entry) -> Result<Constraint> {
+        let row = table.required("state", "the row that multiplies the state, as in state = [1, 0, 0, 0]")?;
+        let row = row.vector_function(&self.layout.states, &mut self.compiler, |_| Expect::Anything)?;
+        // Where the row picks among states of one kind, the bounds are of that kind.
+        let is_used =
+            |range: std::ops::Range<usize>| row.0.as_constant().is_none_or(|row| row[range].iter().any(|&c| c != 0.0));
+        let (lengths, states) = (self.layout.lengths, self.layout.states.len());
+        let expect = match (is_used(0..lengths), is_used(lengths..states)) {
+            (true, false) => Expect::state(&self.layout, 0, 0),
+            (false, true) => Expect::state(&self.layout, states - 1, 0),
+            _ if self.layout.units == Units::Normalised => Expect::Normalised,
+            _ => Expect::Anything,
+        };
+        let (from, to) = self.interval(table)?;
+        let mut constraint = Constraint::new(row).during(from, to);
+        if let Some(min) = table.get("min").filter(|min| min.infinity() != Some(f64::NEG_INFINITY)) {
+            constraint = constraint.min(min.scalar_function(&mut self.compiler, expect)?);
+        }
+        if let Some(max) = table.get("max").filter(|max| max.infinity() != Some(f64::INFINITY)) {
+            constraint = constraint.max(max.scalar_function(&mut self.compiler, expect)?);
+        }
+        Ok(constraint)
+    }
+
+    fn simulation(&mut self, table: &Entry) -> Result<Simulation> {
+        let usual = Simulation::default();
+        Ok(Simulation {
+            runs: table.get("runs").map_or(Ok(usual.runs as u64), |runs| runs.whole_number(&mut self.compiler))?
+                as usize,
+            seed: table.get("seed").map_or(Ok(usual.seed), |seed| seed.whole_number(&mut self.compiler))?,
+            replan_interval: self.quantity(table, "replan_interval", Dimension::TIME)?,
+            last_replan: self.quantity(table, "last_replan", Dimension::TIME)?,
+            navigation_error: table.get("navigation_error").map_or(Ok(Vec::new()), |list| self.state(&list))?,
+            magnitude_error: table.number_at("magnitude_error", &mut self.compiler, Expect::PURE)?.unwrap_or(0.0),
+            pointing_error: table
+                .number_at("pointing_error", &mut self.compiler, Expect::Exactly(Dimension::ANGLE))?
+                .unwrap_or(0.0),
+            linear_flight: table.get("flight").map_or(Ok(0), |flight| flight.choice(keys::FLIGHTS))? == 1,
+        })
+    }
+}

@@ -1,0 +1,106 @@
+//! The state and the costate along a plan: one integration, with jumps at given instants.
+
+use crate::chebyshev::fit::product;
+use crate::chebyshev::linear_ode::{Direction, Integrator};
+use crate::chebyshev::{Failure, Piece, Piecewise, Shape};
+use crate::dense;
+use crate::digits::short;
+use crate::error::{Error, Result};
+use crate::problem::Problem;
+use crate::problem::function::too_many_pieces;
+
+/// A vector at an elapsed time.
+pub type Jump = (f64, Vec<f64>);
+
+/// A solution with jumps.
+#[derive(Debug, Clone)]
+pub struct Path {
+    /// Between the jumps.
+    pub curve: Piecewise,
+    /// Where the integration ends, after any jump there.
+    pub last: Vec<f64>,
+}
+
+impl Path {
+    /// The value at an elapsed time of a forward path, after any jump there.
+    pub fn at(&self, time: f64) -> Vec<f64> {
+        if time >= self.curve.end() { self.last.clone() } else { self.curve.at(time) }
+    }
+}
+
+/// The linear model's state on `interval`, from `initial`, under `impulses` in order of time and under `thrust`,
+/// which is zero outside its pieces.
+pub fn state_path(
+    problem: &Problem,
+    interval: (f64, f64),
+    initial: &[f64],
+    impulses: &[Jump],
+    thrust: &[Piece],
+) -> Result<Path> {
+    let (matrices, m) = (problem.matrices()?, problem.sizes().1);
+    let jumps: Vec<Jump> =
+        impulses.iter().map(|(time, u)| (*time, dense::apply(&input_matrix(problem, &matrices.b, *time), u))).collect();
+    let integrate = || {
+        let mut pushes = Vec::new();
+        for arc in thrust.iter().filter(|arc| arc.start < arc.end) {
+            pushes.extend(
+                product(&matrices.b.restricted(arc.start, arc.end), &Piecewise { pieces: vec![arc.clone()] }, m)?
+                    .pieces,
+            );
+        }
+        let pushes = (!pushes.is_empty()).then_some(Piecewise { pieces: pushes });
+        let forcing: Vec<&Piecewise> = pushes.iter().chain(&problem.setting.drift).collect();
+        follow(
+            Integrator::new(&matrices.a, Direction::Forward, interval.0, initial.to_vec()),
+            jumps.iter(),
+            interval.1,
+            &forcing,
+        )
+    };
+    integrate().map_err(|failure| explain(problem, failure))
+}
+
+/// B at an instant. At the edge of a jump it is the smooth piece that holds the instant, not the sliver beside it.
+fn input_matrix(problem: &Problem, b: &Piecewise, time: f64) -> Vec<f64> {
+    let (later, earlier) = (b.piece_at(time), b.piece_at(time.next_down().max(problem.elapsed().0)));
+    let piece = if later.shape == Shape::Smooth || later.shape == (Shape::Sliver { instant: Some(time) }) {
+        later
+    } else {
+        earlier
+    };
+    piece.at(piece.coordinate(time))
+}
+
+/// The costate from `last` at the end back to the start: y' = -A' y - `forcing`, and going backward each of the
+/// `jumps`, which are in order of time, is added.
+pub fn costate_path(problem: &Problem, last: &[f64], jumps: &[Jump], forcing: &[&Piecewise]) -> Result<Path> {
+    let (start, end) = problem.elapsed();
+    let integrator = Integrator::new(&problem.matrices()?.a, Direction::Adjoint, end, last.to_vec());
+    follow(integrator, jumps.iter().rev(), start, forcing).map_err(|failure| explain(problem, failure))
+}
+
+fn follow<'a>(
+    mut integrator: Integrator,
+    jumps: impl Iterator<Item = &'a Jump>,
+    goal: f64,
+    forcing: &[&Piecewise],
+) -> std::result::Result<Path, Failure> {
+    for (time, jump) in jumps {
+        integrator.advance(*time, forcing)?;
+        dense::add_scaled(&mut integrator.state, 1.0, jump);
+    }
+    integrator.advance(goal, forcing)?;
+    Ok(Path { last: integrator.state.clone(), curve: integrator.finish() })
+}
+
+/// Why an integration failed, for the user.
+pub fn explain(problem: &Problem, failure: Failure) -> Error {
+    match failure {
+        Failure::TooManyPieces => too_many_pieces("time.end"),
+        Failure::Infinite { time, .. } | Failure::Undefined { time, .. } => {
+            let cause =
+                format!("the motion grows past the range of double precision near t = {}", short(problem.clock(time)));
+            Error::input("time.end", cause, "shorten the horizon, or check the signs and units of the dynamics")
+        }
+    }
+}

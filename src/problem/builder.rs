@@ -1,0 +1,249 @@
+//! A problem as the user states it.
+
+use std::sync::Arc;
+
+use super::cost::{Cost, Window};
+use super::dynamics::Model;
+use super::function::{Function, Horizon};
+use super::mission::{Mission, Simulation};
+use super::requirement::{Constraint, Target};
+use crate::error::{Result, require};
+use crate::limits;
+
+/// Collects the parts of a [`Problem`](crate::Problem). Each method is named after its key in a problem file.
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct ProblemBuilder {
+    pub(crate) model: Model,
+    pub(crate) start: f64,
+    pub(crate) end: f64,
+    pub(crate) initial: Vec<f64>,
+    pub(crate) target: Vec<Target>,
+    pub(crate) cost: Cost,
+    pub(crate) windows: Vec<Window>,
+    pub(crate) drift: Option<Function>,
+    pub(crate) breakpoints: Arc<[f64]>,
+    pub(crate) constraints: Vec<Constraint>,
+    pub(crate) max_acceleration: Option<f64>,
+    pub(crate) tolerance: Option<f64>,
+    pub(crate) mission: Mission,
+    /// The text of the file that this was read from.
+    pub(crate) source: Option<Arc<str>>,
+}
+
+impl ProblemBuilder {
+    pub(crate) fn new(model: Model) -> Self {
+        Self {
+            model,
+            start: 0.0,
+            end: f64::NAN,
+            initial: Vec::new(),
+            target: Vec::new(),
+            cost: Cost::default(),
+            windows: Vec::new(),
+            drift: None,
+            breakpoints: Arc::new([]),
+            constraints: Vec::new(),
+            max_acceleration: None,
+            tolerance: None,
+            mission: Mission::default(),
+            source: None,
+        }
+    }
+
+    /// The first time of the horizon. The default is 0.
+    pub fn start(self, start: f64) -> Self {
+        Self { start, ..self }
+    }
+
+    /// The last time of the horizon. Required.
+    pub fn end(self, end: f64) -> Self {
+        Self { end, ..self }
+    }
+
+    /// The state before any impulse at the start. Required.
+    pub fn initial(self, state: impl Into<Vec<f64>>) -> Self {
+        Self { initial: state.into(), ..self }
+    }
+
+    /// The state after any impulse at the end, which a file calls `final`. Required.
+    pub fn target(self, state: impl IntoIterator<Item = impl Into<Target>>) -> Self {
+        Self { target: state.into_iter().map(Into::into).collect(), ..self }
+    }
+
+    /// How impulses are charged. Required with more than one input.
+    pub fn cost(self, cost: Cost) -> Self {
+        Self { cost, ..self }
+    }
+
+    /// Adds a window. Windows may not overlap.
+    pub fn window(mut self, window: Window) -> Self {
+        self.windows.push(window);
+        self
+    }
+
+    /// The term w(t) in x' = A x + B u + w.
+    pub fn drift(self, drift: impl Into<Function>) -> Self {
+        Self { drift: Some(drift.into()), ..self }
+    }
+
+    /// Times at which the data are not smooth. Jumps and kinks are found without this, unless they are very close.
+    pub fn breakpoints(self, times: impl Into<Vec<f64>>) -> Self {
+        Self { breakpoints: times.into().into(), ..self }
+    }
+
+    /// Adds a constraint on the state.
+    pub fn constraint(mut self, constraint: Constraint) -> Self {
+        self.constraints.push(constraint);
+        self
+    }
+
+    /// Bounds the norm of u: each axis for norm 1, each thruster for thrusters. The plan then has arcs only.
+    pub fn max_acceleration(self, limit: f64) -> Self {
+        Self { max_acceleration: Some(limit), ..self }
+    }
+
+    /// The relative gap within which a plan is optimal. The default is 1e-9; 1e-7 with an engine limit; 1e-4 with
+    /// constraints.
+    pub fn tolerance(self, tolerance: f64) -> Self {
+        Self { tolerance: Some(tolerance), ..self }
+    }
+
+    /// A title for tables and reports.
+    pub fn title(mut self, title: impl Into<String>) -> Self {
+        self.mission.title = Some(title.into());
+        self
+    }
+
+    /// The date of the start, such as `"2026-03-01T12:00:00 UTC"`.
+    pub fn epoch(mut self, date: impl Into<String>) -> Self {
+        self.mission.epoch = Some(date.into());
+        self
+    }
+
+    /// The name of the spacecraft.
+    pub fn name(mut self, name: impl Into<String>) -> Self {
+        self.mission.name = Some(name.into());
+        self
+    }
+
+    /// The mass of the spacecraft at the start, in kilograms.
+    pub fn mass(mut self, kilograms: f64) -> Self {
+        self.mission.mass = Some(kilograms);
+        self
+    }
+
+    /// The specific impulse of the engine, in seconds.
+    pub fn isp(mut self, seconds: f64) -> Self {
+        self.mission.isp = Some(seconds);
+        self
+    }
+
+    /// The distance from the target inside which the safety check warns.
+    pub fn keep_out_radius(mut self, radius: f64) -> Self {
+        self.mission.keep_out_radius = Some(radius);
+        self
+    }
+
+    /// Whether the nonlinear flight of a Keplerian problem includes the J2 term of gravity.
+    pub fn flight_j2(mut self, included: bool) -> Self {
+        self.mission.flight_j2 = included;
+        self
+    }
+
+    /// The settings for closed-loop simulation.
+    pub fn simulation(mut self, settings: Simulation) -> Self {
+        self.mission.simulation = settings;
+        self
+    }
+
+    pub(super) fn horizon(&self, start: f64, end: f64) -> Result<Horizon> {
+        require!(start.is_finite(), "time.start", "the start is {start}", "give a finite time");
+        require!(end.is_finite(), "time.end", "the end is missing or not finite", "give the last time of the horizon");
+        let horizon = Horizon { origin: self.start, start, end, breakpoints: self.breakpoints.clone() };
+        let (first, last) = horizon.elapsed();
+        require!(
+            first < last,
+            "time.end",
+            "the end, {end}, is not after the start, {start}",
+            "put `end` after `start`: it is a time, not a duration"
+        );
+        let is_resolved = (1e-100..1e100).contains(&(end - start)) && end - start > 1e-13 * start.abs();
+        require!(
+            is_resolved,
+            "time.end",
+            "double precision cannot resolve a horizon of this length at this time",
+            "count time from nearer the start, or in other units"
+        );
+        Ok(horizon)
+    }
+
+    /// Checks what does not depend on the horizon or the boundary.
+    pub(super) fn check(&self, states: usize, inputs: usize) -> Result<()> {
+        let (most_states, most_inputs, most_constraints) = (limits::STATES, limits::INPUTS, limits::CONSTRAINTS);
+        require!(
+            states <= most_states,
+            "dynamics.A",
+            "{states} states are past the limit of {most_states}",
+            "reduce the model"
+        );
+        require!(
+            inputs <= most_inputs,
+            "dynamics.B",
+            "{inputs} inputs are past the limit of {most_inputs}",
+            "reduce the model"
+        );
+        require!(
+            self.constraints.len() <= most_constraints,
+            "constraints",
+            "there are more than {most_constraints} constraints",
+            "join or drop some"
+        );
+        let (start, end) = (self.start, self.end);
+        for (i, time) in self.breakpoints.iter().enumerate() {
+            require!(
+                (start..=end).contains(time),
+                format!("dynamics.breakpoints[{}]", i + 1),
+                "{time} is outside the horizon",
+                "give times from {start} to {end}"
+            );
+        }
+        // Windows are often listed for longer than one plan lasts. A constraint that is never held is more likely a
+        // slip, and the user would think that it had been met.
+        for (i, &Constraint { from, to, .. }) in self.constraints.iter().enumerate() {
+            let is_outside = to <= start || from >= end;
+            require!(
+                !is_outside,
+                format!("constraints[{}]", i + 1),
+                "this lies outside the horizon, {start} to {end}",
+                "give `from` and `to` on the same clock as `start` and `end`"
+            );
+        }
+        let has_engine = self.max_acceleration.is_none_or(|limit| limit > 0.0 && limit.is_finite());
+        require!(
+            has_engine,
+            "engine.max_acceleration",
+            "this is not a positive number",
+            "give a positive limit, or leave it out for impulses"
+        );
+        self.tolerance.map(|tolerance| check_tolerance(tolerance, "solver.tolerance")).transpose()?;
+        let errors = self.mission.simulation.navigation_error.len();
+        require!(
+            errors == 0 || errors == states,
+            "simulation.navigation_error",
+            "this has {errors} entries for {states} states",
+            "give one for each state"
+        );
+        self.mission.check()
+    }
+}
+
+pub fn check_tolerance(tolerance: f64, place: &str) -> Result<()> {
+    require!(
+        tolerance > 0.0 && tolerance < 1.0,
+        place,
+        "a relative gap of {tolerance} is not between 0 and 1",
+        "give a tolerance such as 1e-9"
+    );
+    Ok(())
+}

@@ -1,0 +1,171 @@
+//! What fuel costs, and when: the user's `Cost` and `Window`, and the spans into which they cut the horizon.
+
+use std::sync::Arc;
+
+use super::function::{Function, Horizon, Source};
+use super::gauge::{Gauge, Measure};
+use crate::chebyshev::Piecewise;
+use crate::digits::short;
+use crate::error::{Error, Result, require};
+use crate::limits;
+
+/// How an impulse u is charged. The default leaves everything open, which is enough for a single input.
+#[derive(Debug, Clone, Default)]
+pub struct Cost {
+    measure: Option<Measure>,
+    weight: Option<Function>,
+}
+
+impl Cost {
+    /// The p-norm of u: 1 for a pair of thrusters on each axis, 2 for one steerable engine, any p above 1, or
+    /// [`f64::INFINITY`].
+    pub fn norm(p: f64) -> Self {
+        Self { measure: Some(Measure::Norm(p)), weight: None }
+    }
+
+    /// Fixed thrusters that fire one way only. Each row is what a unit of fuel adds to u.
+    pub fn thrusters(rows: impl IntoIterator<Item = impl Into<Vec<f64>>>) -> Self {
+        Self { measure: Some(Measure::Thrusters(rows.into_iter().map(Into::into).collect())), weight: None }
+    }
+
+    /// Multiplies the cost by a positive function of time.
+    pub fn weight(self, weight: impl Into<Function>) -> Self {
+        Self { weight: Some(weight.into()), ..self }
+    }
+}
+
+/// A part of the horizon with a rule of its own.
+#[derive(Debug, Clone)]
+pub struct Window {
+    pub(crate) from: f64,
+    pub(crate) to: f64,
+    pub(crate) cost: Option<Cost>,
+}
+
+impl Window {
+    /// Between the two times `cost` applies. What it leaves open is taken from the problem's cost.
+    pub fn new(from: f64, to: f64, cost: Cost) -> Self {
+        Self { from, to, cost: Some(cost) }
+    }
+
+    /// No burns between the two times.
+    pub fn no_burns(from: f64, to: f64) -> Self {
+        Self { from, to, cost: None }
+    }
+}
+
+/// A closed interval in which burns are allowed under one rule.
+#[derive(Debug, Clone)]
+pub struct Span {
+    /// On the user's clock.
+    pub from: f64,
+    pub to: f64,
+    pub gauge: Arc<Gauge>,
+    pub weight: Arc<Weight>,
+}
+
+#[derive(Debug)]
+pub struct Weight {
+    function: Function,
+    /// 1 / weight in elapsed time, unless the weight is constant.
+    pub reciprocal: Option<Piecewise>,
+}
+
+struct Reciprocal(Function);
+
+impl Source for Reciprocal {
+    fn entries(&self) -> usize {
+        self.0.0.entries()
+    }
+
+    fn evaluate(&self, time: f64, values: &mut [f64]) {
+        self.0.0.evaluate(time, values);
+        values[0] = if values[0] > 0.0 && values[0].is_finite() { 1.0 / values[0] } else { f64::NAN };
+    }
+
+    fn landmarks(&self, start: f64, end: f64) -> Vec<f64> {
+        self.0.0.landmarks(start, end)
+    }
+}
+
+impl Weight {
+    fn new(function: &Function, horizon: &Horizon, place: &str) -> Result<Arc<Self>> {
+        function.tabulate(horizon, place, &[])?;
+        if let Some(&[weight]) = function.0.as_constant() {
+            require!(weight > 0.0, place, "the weight is {weight}", "give a positive weight");
+            return Ok(Arc::new(Self { function: function.clone(), reciprocal: None }));
+        }
+        let reciprocal = Function(Arc::new(Reciprocal(function.clone()))).tabulate(horizon, place, &[]);
+        let reciprocal = reciprocal.map_err(|_| {
+            let times = (0..=4096).map(|i| horizon.start + (horizon.end - horizon.start) * f64::from(i) / 4096.0);
+            let lowest =
+                times.min_by(|a, b| function.at(*a)[0].total_cmp(&function.at(*b)[0])).unwrap_or(horizon.start);
+            let cause = format!("the weight is not positive near t = {}", short(lowest));
+            Error::input(place, cause, "keep it above zero on the whole horizon")
+        })?;
+        Ok(Arc::new(Self { function: function.clone(), reciprocal: Some(reciprocal) }))
+    }
+
+    /// The weight at a time on the user's clock.
+    pub fn at(&self, time: f64) -> f64 {
+        let mut value = [0.0];
+        self.function.0.evaluate(time, &mut value);
+        value[0]
+    }
+}
+
+/// Checks the cost and the windows, and cuts the horizon into spans, in order of time.
+pub fn spans(cost: &Cost, windows: &[Window], inputs: usize, horizon: &Horizon) -> Result<Vec<Span>> {
+    let most = limits::WINDOWS;
+    require!(windows.len() <= most, "windows", "there are more than {most} windows", "join or drop some");
+    let unstated = || {
+        let mend =
+            "add `norm = 2` for one steerable engine, `norm = 1` for thrusters on each axis, or `thrusters`, to [cost]";
+        Error::input("cost", format!("with {inputs} inputs, the cost needs a `norm` or `thrusters`"), mend)
+    };
+    let measure = cost.measure.clone().or((inputs == 1).then_some(Measure::Norm(1.0))).ok_or_else(unstated)?;
+    let gauge = Gauge::new(&measure, inputs, "cost")?;
+    let weight = Weight::new(&cost.weight.clone().unwrap_or(1.0.into()), horizon, "cost.weight")?;
+
+    let mut order: Vec<usize> = (0..windows.len()).collect();
+    order.sort_by(|&i, &j| windows[i].from.total_cmp(&windows[j].from));
+    let mut spans = Vec::new();
+    let mut add = |from: f64, to: f64, gauge: &Arc<Gauge>, weight: &Arc<Weight>| {
+        spans.extend(horizon.clipped(from, to).map(|part| Span {
+            from: part.start,
+            to: part.end,
+            gauge: gauge.clone(),
+            weight: weight.clone(),
+        }));
+    };
+    let (mut reached, mut previous) = (f64::NEG_INFINITY, 0);
+    for index in order {
+        let (window, place) = (&windows[index], format!("windows[{}]", index + 1));
+        let (from, to) = (window.from, window.to);
+        require!(
+            from < to,
+            format!("{place}.to"),
+            "the window ends at {to}, not after its start at {from}",
+            "put `to` after `from`"
+        );
+        // Edges that differ by rounding alone, as "0.1 + 0.2" and "0.3" do, are one edge.
+        let from = if (from - reached).abs() <= 4.0 * f64::EPSILON * from.abs() { reached } else { from };
+        require!(
+            from >= reached,
+            format!("{place}.from"),
+            "this window overlaps window {previous}, which lasts until {reached}",
+            "let one end where the other starts"
+        );
+        add(reached, from, &gauge, &weight);
+        if let Some(own) = &window.cost {
+            let own_gauge = own.measure.as_ref().map(|measure| Gauge::new(measure, inputs, &place)).transpose()?;
+            let own_weight = own.weight.as_ref().zip(horizon.clipped(from, to));
+            let own_weight =
+                own_weight.map(|(weight, part)| Weight::new(weight, &part, &format!("{place}.weight"))).transpose()?;
+            add(from, to, own_gauge.as_ref().unwrap_or(&gauge), own_weight.as_ref().unwrap_or(&weight));
+        }
+        (reached, previous) = (to, index + 1);
+    }
+    add(reached, f64::INFINITY, &gauge, &weight);
+    Ok(spans)
+}

@@ -1,0 +1,99 @@
+//! What the solver needs of a model. A new model is one more implementation of `Dynamics`.
+
+use std::any::Any;
+use std::fmt::Debug;
+use std::sync::Arc;
+
+use super::function::Horizon;
+use crate::chebyshev::{Failure, Piecewise};
+use crate::error::Result;
+
+/// The system x' = A(t) x + B(t) u: [`Model::linear`], [`Model::keplerian`], [`Model::j2_roe`] or
+/// [`Model::three_body`].
+#[derive(Debug, Clone)]
+pub struct Model(pub(crate) Arc<dyn Dynamics>);
+
+/// All times here are elapsed times.
+pub trait Dynamics: Any + Debug + Send + Sync {
+    fn layout(&self) -> Layout;
+    fn check(&self, horizon: &Horizon) -> Result<()>;
+    fn matrices(&self, horizon: &Horizon) -> Result<Matrices>;
+
+    fn closed_form(&self) -> Option<&dyn ClosedForm> {
+        None
+    }
+
+    /// What the unit `orbit` stands for.
+    fn orbital_period(&self) -> Option<f64> {
+        None
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct Matrices {
+    pub a: Piecewise,
+    pub b: Piecewise,
+    /// A period that A has to full accuracy.
+    pub period: Option<f64>,
+}
+
+/// A model whose transition matrix is known.
+///
+/// It may work in constants of motion of its own choice. Its adjoint Lambda(t) takes a state to them, and is
+/// Phi(end, t) up to a constant matrix on the left. Good constants keep the moment functions well conditioned.
+pub trait ClosedForm {
+    fn adjoint(&self, time: f64, end: f64) -> Vec<f64>;
+
+    /// The inverse of Lambda(end), if that is not the identity.
+    fn to_state(&self, _end: f64) -> Option<Vec<f64>> {
+        None
+    }
+
+    /// Edges, the given ones among them, between which one series is likely to converge.
+    fn pace(&self, edges: &[f64]) -> Vec<f64>;
+
+    /// Lambda(t) B(t), from the first of the `edges` to the last, which is the end.
+    fn influence(&self, edges: &[f64]) -> std::result::Result<Tabulated, Failure>;
+}
+
+pub enum Tabulated {
+    Horizon(Piecewise),
+    HalfCycle(HalfCycle),
+}
+
+/// G(s) for 0 <= s <= period / 2, which gives Lambda B at all times: with c any of the centres,
+///
+///   Lambda B (c + s) = (I + (c - end) shear) G(s),   G(-s) = diag(state_signs) G(s) diag(input_signs).
+#[derive(Debug, Clone)]
+pub struct HalfCycle {
+    pub table: Piecewise,
+    pub centre: f64,
+    pub period: f64,
+    pub shear: Vec<f64>,
+    pub state_signs: Vec<f64>,
+    pub input_signs: Vec<f64>,
+}
+
+/// Names and units, for files and for people.
+#[derive(Debug, Clone)]
+pub struct Layout {
+    /// Such as "keplerian, frame rtn".
+    pub description: String,
+    pub states: Vec<String>,
+    pub inputs: Vec<String>,
+    pub units: Units,
+    /// How many of the states, from the first, are lengths. The others are speeds, if the units are known.
+    pub lengths: usize,
+    /// Whether the lengths are a position, and if so which two are drawn across and up, with the sign of "up".
+    pub plane: Option<(usize, usize, f64)>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Units {
+    /// Metres and seconds.
+    Si,
+    /// The user's own, unknown to us.
+    Unknown,
+    /// Those of the three-body problem.
+    Normalised,
+}

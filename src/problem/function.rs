@@ -1,0 +1,172 @@
+//! The user's functions of time, and their sampling into series.
+
+use std::fmt;
+use std::sync::Arc;
+
+use crate::chebyshev::sample::sample;
+use crate::chebyshev::{Failure, Piecewise};
+use crate::digits::short;
+use crate::error::{Error, Result};
+use crate::{dense, limits};
+
+/// Where a [`Function`] gets its values.
+pub trait Source: Send + Sync {
+    fn entries(&self) -> usize;
+    fn evaluate(&self, time: f64, values: &mut [f64]);
+
+    fn as_constant(&self) -> Option<&[f64]> {
+        None
+    }
+
+    /// Times at which the function does something that evenly spread probes would miss.
+    fn landmarks(&self, _start: f64, _end: f64) -> Vec<f64> {
+        Vec::new()
+    }
+}
+
+impl Source for Vec<f64> {
+    fn entries(&self) -> usize {
+        self.len()
+    }
+
+    fn evaluate(&self, _time: f64, values: &mut [f64]) {
+        values.copy_from_slice(self);
+    }
+
+    fn as_constant(&self) -> Option<&[f64]> {
+        Some(self)
+    }
+}
+
+struct Closure<F>(usize, F);
+
+impl<F: Fn(f64, &mut [f64]) + Send + Sync> Source for Closure<F> {
+    fn entries(&self) -> usize {
+        self.0
+    }
+
+    fn evaluate(&self, time: f64, values: &mut [f64]) {
+        values.fill(0.0);
+        self.1(time, values);
+    }
+}
+
+/// A number, vector or matrix that may change with time. A matrix is given row after row.
+///
+/// Constants convert into it: `2.0`, `[0.0, 1.0]` and `[[0.0, 1.0], [-1.0, 0.0]]` are all functions.
+#[derive(Clone)]
+pub struct Function(pub(crate) Arc<dyn Source>);
+
+impl Function {
+    /// A function of so many `entries`, which `fill` writes for a time. They start as zeros.
+    pub fn new(entries: usize, fill: impl Fn(f64, &mut [f64]) + Send + Sync + 'static) -> Self {
+        Self(Arc::new(Closure(entries, fill)))
+    }
+
+    /// A function with one entry.
+    pub fn scalar(value: impl Fn(f64) -> f64 + Send + Sync + 'static) -> Self {
+        Self::new(1, move |time, values| values[0] = value(time))
+    }
+
+    pub(crate) fn at(&self, time: f64) -> Vec<f64> {
+        let mut values = vec![0.0; self.0.entries()];
+        self.0.evaluate(time, &mut values);
+        values
+    }
+
+    /// The function as series in elapsed time. `shape` is empty for a number, and else holds the lengths of a vector
+    /// or a matrix, so that a fault can name its entry of `place`.
+    pub(crate) fn tabulate(&self, horizon: &Horizon, place: &str, shape: &[usize]) -> Result<Piecewise> {
+        let (entries, expected) = (self.0.entries(), shape.iter().product::<usize>());
+        if entries != expected {
+            let cause = format!("this has {entries} entries where {expected} are needed");
+            return Err(Error::input(place, cause, format!("give {expected} entries")));
+        }
+        let (start, end) = horizon.elapsed();
+        let sampled = match self.0.as_constant() {
+            Some(values) if dense::all_finite(values) => Ok(Piecewise::constant(start, end, values)),
+            _ => {
+                let elapsed = |times: &[f64]| times.iter().map(|t| t - horizon.origin).collect::<Vec<_>>();
+                let edges = Piecewise::edges_among(elapsed(&horizon.breakpoints), start, end);
+                let landmarks = elapsed(&self.0.landmarks(horizon.start, horizon.end));
+                sample(&|time, values| self.0.evaluate(time, values), entries, horizon.origin, &edges, &landmarks)
+            }
+        };
+        sampled.map_err(|failure| {
+            let (channel, time, fault) = match failure {
+                Failure::Undefined { channel, time } => (channel, time, "undefined (not a number) at"),
+                Failure::Infinite { channel, time } => (channel, time, "infinite at or next to"),
+                Failure::TooManyPieces => return too_many_pieces(place),
+            };
+            let entry = match shape {
+                [] => place.to_owned(),
+                [_] => format!("{place}[{}]", channel + 1),
+                [.., columns] => format!("{place}[{}][{}]", channel / columns + 1, channel % columns + 1),
+            };
+            let cause = format!("this is {fault} t = {}", short(horizon.origin + time));
+            Error::input(entry, cause, "make it finite on the whole horizon, or move the horizon off that time")
+        })
+    }
+}
+
+pub(crate) fn too_many_pieces(place: &str) -> Error {
+    let limit = format!("{} pieces, or {} pieces times entries", limits::PIECES, limits::SERIES);
+    let cause = format!("following the data over this horizon would pass the limit of {limit}");
+    Error::input(place, cause, "shorten the horizon, or check the units of the times and the rates")
+}
+
+impl fmt::Debug for Function {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.0.as_constant() {
+            Some(values) => values.fmt(f),
+            None => write!(f, "<{} functions of time>", self.0.entries()),
+        }
+    }
+}
+
+impl From<Vec<f64>> for Function {
+    fn from(values: Vec<f64>) -> Self {
+        Self(Arc::new(values))
+    }
+}
+
+impl From<f64> for Function {
+    fn from(value: f64) -> Self {
+        vec![value].into()
+    }
+}
+
+impl<const N: usize> From<[f64; N]> for Function {
+    fn from(values: [f64; N]) -> Self {
+        values.to_vec().into()
+    }
+}
+
+impl<const ROWS: usize, const COLUMNS: usize> From<[[f64; COLUMNS]; ROWS]> for Function {
+    fn from(rows: [[f64; COLUMNS]; ROWS]) -> Self {
+        rows.concat().into()
+    }
+}
+
+/// An interval on the user's clock. Inside the crate, time is counted from `origin`, the start of the problem as
+/// first posed, so that a late clock costs no digits and replanning shares the problem's tables.
+#[derive(Debug, Clone)]
+pub struct Horizon {
+    pub origin: f64,
+    pub start: f64,
+    pub end: f64,
+    pub breakpoints: Arc<[f64]>,
+}
+
+impl Horizon {
+    pub fn elapsed(&self) -> (f64, f64) {
+        (self.start - self.origin, self.end - self.origin)
+    }
+
+    /// The part between two times, if it is more than an instant.
+    pub fn clipped(&self, from: f64, to: f64) -> Option<Self> {
+        let part = Self { start: from.max(self.start), end: to.min(self.end), ..self.clone() };
+        let (start, end) = part.elapsed();
+        (start < end).then_some(part)
+    }
+}

@@ -1,0 +1,164 @@
+//! The model whose A(t) and B(t) the user gives.
+
+use std::sync::Arc;
+
+use super::dynamics::{Dynamics, Layout, Matrices, Model, Units};
+use super::function::{Function, Horizon};
+use crate::chebyshev::Piecewise;
+use crate::digits::short;
+use crate::error::{Error, Result, require};
+
+/// Data that repeat this closely share one period of integration.
+const SAME: f64 = 1e-12;
+/// Data further than this from repeating do not have the period. In between, the period was typed with too few
+/// digits to be used, and the whole horizon is integrated.
+const DIFFERENT: f64 = 1e-5;
+
+/// A linear system given by its matrices, for [`Model::linear`].
+#[derive(Debug, Clone)]
+pub struct Linear {
+    a: Function,
+    b: Function,
+    period: Option<f64>,
+    states: Option<Vec<String>>,
+    inputs: Option<Vec<String>>,
+}
+
+impl Linear {
+    /// The system x' = `a` x + `b` u. The sizes follow from the numbers of entries.
+    pub fn new(a: impl Into<Function>, b: impl Into<Function>) -> Self {
+        Self { a: a.into(), b: b.into(), period: None, states: None, inputs: None }
+    }
+
+    /// Says that both matrices repeat, so that one period of integration serves any horizon. It is checked.
+    pub fn period(self, period: f64) -> Self {
+        Self { period: Some(period), ..self }
+    }
+
+    /// Names the states, for tables and plots.
+    pub fn states(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { states: Some(names.into_iter().map(Into::into).collect()), ..self }
+    }
+
+    /// Names the inputs, for tables and plots.
+    pub fn inputs(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { inputs: Some(names.into_iter().map(Into::into).collect()), ..self }
+    }
+
+    fn sizes(&self) -> (usize, usize) {
+        let states = self.a.0.entries().isqrt();
+        (states, self.b.0.entries() / states.max(1))
+    }
+}
+
+impl Model {
+    /// Any linear time-varying system, in the user's own units.
+    pub fn linear(system: Linear) -> Self {
+        Self(Arc::new(system))
+    }
+}
+
+impl Dynamics for Linear {
+    fn layout(&self) -> Layout {
+        let (n, m) = self.sizes();
+        let numbered = |letter: &str, count: usize| (1..=count).map(|i| format!("{letter}{i}")).collect();
+        Layout {
+            description: "linear".into(),
+            states: self.states.clone().unwrap_or_else(|| numbered("x", n)),
+            inputs: self.inputs.clone().unwrap_or_else(|| numbered("u", m)),
+            units: Units::Unknown,
+            lengths: 0,
+            plane: None,
+        }
+    }
+
+    fn check(&self, _horizon: &Horizon) -> Result<()> {
+        let ((n, m), a, b) = (self.sizes(), self.a.0.entries(), self.b.0.entries());
+        require!(
+            n > 0 && n * n == a,
+            "dynamics.A",
+            "{a} entries make no square matrix",
+            "give a row and a column for each state"
+        );
+        require!(
+            m > 0 && n * m == b,
+            "dynamics.B",
+            "{b} entries make no matrix of {n} rows",
+            "give a row for each state and a column for each input"
+        );
+        for (place, names, count) in [("dynamics.states", &self.states, n), ("dynamics.inputs", &self.inputs, m)] {
+            let Some(names) = names else { continue };
+            let given = names.len();
+            require!(given == count, place, "there are {given} names where {count} are needed", "give {count} names");
+            let distinct =
+                names.iter().enumerate().all(|(i, name)| !name.trim().is_empty() && !names[..i].contains(name));
+            require!(distinct, place, "a name is empty or is given twice", "give each its own name");
+        }
+        require!(
+            self.period.is_none_or(|p| p > 0.0 && p.is_finite()),
+            "dynamics.period",
+            "the period is not positive",
+            "give the time after which A and B repeat"
+        );
+        Ok(())
+    }
+
+    fn matrices(&self, horizon: &Horizon) -> Result<Matrices> {
+        let (n, m) = self.sizes();
+        let a = self.a.tabulate(horizon, "dynamics.A", &[n, n])?;
+        let b = self.b.tabulate(horizon, "dynamics.B", &[n, m])?;
+        let mut period = self.period;
+        if let Some(claimed) = period {
+            if !repeats("A", &self.a, &a, n, claimed, horizon.origin)? {
+                period = None;
+            }
+            repeats("B", &self.b, &b, m, claimed, horizon.origin)?;
+        }
+        Ok(Matrices { a, b, period })
+    }
+}
+
+/// Whether a matrix repeats to full accuracy; an error if it plainly does not. Every piece is looked at, since the
+/// pieces crowd wherever the data have a feature.
+fn repeats(
+    name: &str,
+    function: &Function,
+    table: &Piecewise,
+    columns: usize,
+    period: f64,
+    origin: f64,
+) -> Result<bool> {
+    let scales = table.magnitudes();
+    let mut is_exact = true;
+    for piece in table.pieces.iter().filter(|piece| piece.width() > 1e-9 * period) {
+        for time in [-0.83, -0.41, 0.07, 0.53, 0.91].map(|x| piece.time(x)) {
+            let here = function.at(origin + time);
+            for other in [time + period, time.rem_euclid(period)] {
+                for (entry, there) in function.at(origin + other).into_iter().enumerate() {
+                    let gap = (there - here[entry]).abs();
+                    is_exact &= gap <= SAME * scales[entry] + 4.0 * piece.error[entry];
+                    // A period rounded to a few digits drifts further with every turn.
+                    if gap
+                        > DIFFERENT * scales[entry] * (1.0 + (other - time).abs() / period) + 4.0 * piece.error[entry]
+                    {
+                        let cause = format!(
+                            "the data do not have this period: {name}[{}][{}] is {} at t = {} but {} at t = {}",
+                            entry / columns + 1,
+                            entry % columns + 1,
+                            short(here[entry]),
+                            short(origin + time),
+                            short(there),
+                            short(origin + other)
+                        );
+                        return Err(Error::input(
+                            "dynamics.period",
+                            cause,
+                            "give a period of both A and B, or leave it out",
+                        ));
+                    }
+                }
+            }
+        }
+    }
+    Ok(is_exact)
+}

@@ -1,0 +1,258 @@
+//! A checked problem, with its data sampled on its horizon.
+
+use std::any::Any;
+use std::fmt;
+use std::sync::{Arc, OnceLock};
+
+use super::builder::ProblemBuilder;
+use super::cost::{Span, spans};
+use super::date::Date;
+use super::dynamics::{Dynamics, Layout, Matrices, Model};
+use super::function::Horizon;
+use super::requirement::{Target, Wall};
+use crate::chebyshev::Piecewise;
+use crate::error::{Result, require};
+
+/// The largest size of a boundary value. Products of a few such numbers stay finite.
+const LARGEST: f64 = 1e100;
+
+/// A least-fuel steering problem, checked and ready to solve. Cloning it is cheap.
+#[derive(Clone)]
+pub struct Problem {
+    pub(crate) setting: Arc<Setting>,
+    /// A replan may start later than its setting.
+    pub(crate) start: f64,
+    pub(crate) initial: Vec<f64>,
+    pub(crate) target: Vec<Target>,
+}
+
+/// All that the replans of one problem share.
+pub struct Setting {
+    pub statement: ProblemBuilder,
+    pub layout: Layout,
+    pub horizon: Horizon,
+    pub epoch: Option<Date>,
+    pub spans: Vec<Span>,
+    pub walls: Vec<Wall>,
+    pub drift: Option<Piecewise>,
+    /// A model with a closed form is solved without its matrices, so they wait until they are asked for.
+    matrices: OnceLock<Result<Matrices>>,
+}
+
+impl ProblemBuilder {
+    /// Checks everything, and samples the data on the horizon.
+    pub fn build(self) -> Result<Problem> {
+        let (start, end) = (self.start, self.end);
+        self.build_on(start, end)
+    }
+
+    fn build_on(self, start: f64, end: f64) -> Result<Problem> {
+        let horizon = self.horizon(start, end)?;
+        self.model.0.check(&horizon)?;
+        let layout = self.model.0.layout();
+        let (states, inputs) = (layout.states.len(), layout.inputs.len());
+        self.check(states, inputs)?;
+        check_boundary(&layout, &self.initial, &self.target)?;
+        let walls = self.constraints.iter().enumerate().map(|(i, constraint)| constraint.walls(i, states, &horizon));
+        let setting = Setting {
+            epoch: self.mission.epoch.as_deref().map(Date::parse).transpose()?,
+            spans: spans(&self.cost, &self.windows, inputs, &horizon)?,
+            walls: walls.collect::<Result<Vec<_>>>()?.concat(),
+            drift: self
+                .drift
+                .as_ref()
+                .map(|drift| drift.tabulate(&horizon, "dynamics.drift", &[states]))
+                .transpose()?,
+            matrices: OnceLock::new(),
+            statement: self,
+            layout,
+            horizon,
+        };
+        let (initial, target) = (setting.statement.initial.clone(), setting.statement.target.clone());
+        let problem = Problem { setting: Arc::new(setting), start, initial, target };
+        if problem.dynamics().closed_form().is_none() {
+            problem.matrices()?;
+        }
+        Ok(problem)
+    }
+}
+
+fn check_boundary(layout: &Layout, initial: &[f64], target: &[Target]) -> Result<()> {
+    let states = layout.states.len();
+    for (place, given) in [("boundary.initial", initial.len()), ("boundary.final", target.len())] {
+        if given != states {
+            let names = layout.states.join(", ");
+            require!(
+                false,
+                place,
+                "this has {given} entries, but the model has {states} states",
+                "give one entry for each of {names}"
+            );
+        }
+    }
+    for (i, (value, &Target { min, max })) in initial.iter().zip(target).enumerate() {
+        let place = |key: &str| format!("boundary.{key}[{}]", i + 1);
+        require!(
+            value.abs() < LARGEST,
+            place("initial"),
+            "{value:e} is not a usable number",
+            "give a finite number under {LARGEST:e}"
+        );
+        let is_usable =
+            (min.abs() < LARGEST || min == f64::NEG_INFINITY) && (max.abs() < LARGEST || max == f64::INFINITY);
+        require!(
+            is_usable,
+            place("final"),
+            "this is not a usable number",
+            "give a finite number under {LARGEST:e}, or \"free\""
+        );
+        require!(min <= max, place("final"), "`min`, {min}, is above `max`, {max}", "exchange them");
+    }
+    Ok(())
+}
+
+impl Problem {
+    /// Starts a problem on the given dynamics.
+    pub fn builder(model: Model) -> ProblemBuilder {
+        ProblemBuilder::new(model)
+    }
+
+    /// The problem as it was stated, to build a variant from.
+    pub fn to_builder(&self) -> ProblemBuilder {
+        ProblemBuilder { source: None, ..self.setting.statement.clone() }
+    }
+
+    /// The title, if it has one.
+    pub fn title(&self) -> Option<&str> {
+        self.setting.statement.mission.title.as_deref()
+    }
+
+    /// The first time of the horizon.
+    pub fn start(&self) -> f64 {
+        self.start
+    }
+
+    /// The last time of the horizon.
+    pub fn end(&self) -> f64 {
+        self.setting.horizon.end
+    }
+
+    /// The state at the start.
+    pub fn initial(&self) -> &[f64] {
+        &self.initial
+    }
+
+    /// The names of the states, in order.
+    pub fn state_names(&self) -> &[String] {
+        &self.setting.layout.states
+    }
+
+    /// The names of the inputs, in order.
+    pub fn input_names(&self) -> &[String] {
+        &self.setting.layout.inputs
+    }
+
+    pub(crate) fn sizes(&self) -> (usize, usize) {
+        (self.state_names().len(), self.input_names().len())
+    }
+
+    pub(crate) fn origin(&self) -> f64 {
+        self.setting.horizon.origin
+    }
+
+    /// The horizon in elapsed time.
+    pub(crate) fn elapsed(&self) -> (f64, f64) {
+        (self.start - self.origin(), self.end() - self.origin())
+    }
+
+    /// The time on the user's clock; exact at the ends of the horizon.
+    pub(crate) fn clock(&self, elapsed: f64) -> f64 {
+        clock_within(self.origin(), self.start, self.end(), elapsed)
+    }
+
+    /// The time on the user's clock, kept inside a span and exact at its edges.
+    pub(crate) fn clock_in(&self, span: &Span, elapsed: f64) -> f64 {
+        clock_within(self.origin(), span.from.max(self.start), span.to, elapsed)
+    }
+
+    /// The elapsed times of an interval of the user's clock, if more than an instant of it is in the horizon.
+    pub(crate) fn within(&self, from: f64, to: f64) -> Option<(f64, f64)> {
+        let (start, end) = (from.max(self.start) - self.origin(), to - self.origin());
+        (start < end).then_some((start, end))
+    }
+
+    /// The span that holds a time of the user's clock.
+    pub(crate) fn span_at(&self, time: f64) -> Option<&Span> {
+        let spans = &self.setting.spans;
+        spans.get(spans.partition_point(|span| span.to < time)).filter(|span| span.from <= time)
+    }
+
+    pub(crate) fn dynamics(&self) -> &dyn Dynamics {
+        &*self.setting.statement.model.0
+    }
+
+    pub(crate) fn model_as<T: Dynamics>(&self) -> Option<&T> {
+        (self.dynamics() as &dyn Any).downcast_ref()
+    }
+
+    pub(crate) fn matrices(&self) -> Result<&Matrices> {
+        self.setting
+            .matrices
+            .get_or_init(|| self.dynamics().matrices(&self.setting.horizon))
+            .as_ref()
+            .map_err(Clone::clone)
+    }
+
+    pub(crate) fn max_acceleration(&self) -> Option<f64> {
+        self.setting.statement.max_acceleration
+    }
+
+    pub(crate) fn is_constrained(&self) -> bool {
+        self.setting.walls.iter().any(|wall| wall.to > self.start)
+    }
+
+    pub(crate) fn tolerance(&self) -> f64 {
+        let usual = if self.is_constrained() {
+            1e-4
+        } else if self.max_acceleration().is_some() {
+            1e-7
+        } else {
+            1e-9
+        };
+        self.setting.statement.tolerance.unwrap_or(usual)
+    }
+
+    /// The same system and rules between other states and times. The data are sampled again only for a horizon
+    /// that is not the end of this one.
+    pub(crate) fn reposed(&self, start: f64, end: f64, initial: &[f64], target: &[Target]) -> Result<Self> {
+        check_boundary(&self.setting.layout, initial, target)?;
+        let setting = if end == self.end() && start >= self.setting.horizon.start {
+            self.setting.statement.horizon(start, end)?;
+            self.setting.clone()
+        } else {
+            self.setting.statement.clone().build_on(start, end)?.setting
+        };
+        Ok(Self { setting, start, initial: initial.to_vec(), target: target.to_vec() })
+    }
+}
+
+fn clock_within(origin: f64, from: f64, to: f64, elapsed: f64) -> f64 {
+    if elapsed <= from - origin {
+        from
+    } else if elapsed >= to - origin {
+        to
+    } else {
+        (origin + elapsed).clamp(from, to)
+    }
+}
+
+impl fmt::Debug for Problem {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Problem")
+            .field("model", &self.setting.layout.description)
+            .field("horizon", &(self.start..self.end()))
+            .field("initial", &self.initial)
+            .field("target", &self.target)
+            .finish_non_exhaustive()
+    }
+}

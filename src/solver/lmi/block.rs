@@ -1,0 +1,382 @@
+//! One measure's part of the interior-point method: its matrices, its block of the Schur complement, its step.
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
+use faer::linalg::matmul::triangular::{BlockStructure, matmul as triangular};
+use faer::linalg::triangular_inverse::invert_lower_triangular;
+use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
+use faer::{Accum, Mat, MatMut, MatRef, Par};
+
+use super::cone::Pencil;
+use super::localising::Localiser;
+use super::multiply;
+use super::program::Measure;
+use crate::dense;
+
+/// Factors the lower triangle in place. False if the matrix is not positive definite.
+pub fn cholesky(matrix: MatMut<f64>) -> bool {
+    let mut memory = MemBuffer::new(cholesky_in_place_scratch::<f64>(matrix.nrows(), Par::Seq, Default::default()));
+    cholesky_in_place(matrix, Default::default(), Par::Seq, MemStack::new(&mut memory), Default::default()).is_ok()
+}
+
+/// The factor of a matrix that is positive definite but for rounding, its diagonal raised as far as that takes.
+pub fn factor_nearly_definite(matrix: &Mat<f64>, factor: &mut Mat<f64>) -> bool {
+    [0.0, 1e-14, 1e-12, 1e-9].into_iter().any(|lift| {
+        factor.copy_from_triangular_lower(matrix);
+        (0..matrix.nrows()).for_each(|i| factor[(i, i)] *= 1.0 + lift);
+        cholesky(factor.as_mut())
+    })
+}
+
+pub fn solve_lower(factor: &Mat<f64>, side: &mut [f64]) {
+    solve_lower_triangular_in_place(
+        factor.as_ref(),
+        MatMut::from_column_major_slice_mut(side, factor.nrows(), 1),
+        Par::Seq,
+    );
+}
+
+pub fn solve_upper(factor: &Mat<f64>, side: &mut [f64]) {
+    solve_upper_triangular_in_place(
+        factor.transpose(),
+        MatMut::from_column_major_slice_mut(side, factor.nrows(), 1),
+        Par::Seq,
+    );
+}
+
+fn inner(a: &Mat<f64>, b: &Mat<f64>) -> f64 {
+    (0..a.ncols()).map(|j| a.col(j).transpose() * b.col(j)).sum()
+}
+
+fn add_scaled(target: &mut Mat<f64>, factor: f64, source: &Mat<f64>) {
+    (0..source.ncols()).for_each(|j| dense::add_scaled(target.col_as_slice_mut(j), factor, source.col_as_slice(j)));
+}
+
+/// One matrix inequality: the moment matrix Z(w), and its multiplier X, the Gram matrix of a sum of squares.
+struct Inequality<'a> {
+    pencil: &'a Pencil,
+    localiser: &'a Localiser,
+    z: Mat<f64>,
+    z_inverse: Mat<f64>,
+    z_step: Mat<f64>,
+    x: Mat<f64>,
+    x_step: Mat<f64>,
+    /// What X Z is aimed at, times Z^-1.
+    aim: Mat<f64>,
+    work: Mat<f64>,
+}
+
+impl Inequality<'_> {
+    fn form(pencil: &Pencil, localiser: &Localiser, moments: &[f64], matrix: &mut Mat<f64>) {
+        let points = localiser.vandermonde.nrows();
+        matrix.fill(0.0);
+        for &(component, a, b, factor) in &pencil.entries {
+            localiser.add_matrix(&moments[component * points..][..points], factor, matrix, (a, b));
+        }
+    }
+
+    fn add_adjoint(&self, matrix: &Mat<f64>, series: &mut [f64]) {
+        let points = self.localiser.vandermonde.nrows();
+        for &(component, a, b, factor) in &self.pencil.entries {
+            self.localiser.add_series(matrix, (a, b), factor, &mut series[component * points..][..points]);
+        }
+    }
+
+    fn invert(&mut self) -> bool {
+        self.work.copy_from_triangular_lower(&self.z);
+        if !cholesky(self.work.as_mut()) {
+            return false;
+        }
+        let (lower, upper) = (BlockStructure::TriangularLower, BlockStructure::TriangularUpper);
+        invert_lower_triangular(self.aim.as_mut(), self.work.as_ref(), Par::Seq);
+        triangular(
+            self.z_inverse.as_mut(),
+            lower,
+            Accum::Replace,
+            self.aim.transpose(),
+            upper,
+            self.aim.as_ref(),
+            lower,
+            1.0,
+            Par::Seq,
+        );
+        for j in 0..self.z.nrows() {
+            (0..j).for_each(|i| self.z_inverse[(i, j)] = self.z_inverse[(j, i)]);
+        }
+        true
+    }
+
+    /// (I x P) matrix (I x P)'. Of a scalar measure's, only the lower triangle is needed.
+    fn at_points(&self, matrix: &Mat<f64>, half: MatMut<f64>, mut full: MatMut<f64>) {
+        let (p, count) = (self.localiser.vandermonde.as_ref(), self.pencil.size);
+        let (points, size) = p.shape();
+        let mut half = half.submatrix_mut(0, 0, count * points, count * size);
+        for a in 0..count {
+            multiply(half.as_mut().subrows_mut(a * points, points), p, matrix.subrows(a * size, size));
+        }
+        let (whole, shape) = (
+            BlockStructure::Rectangular,
+            if count == 1 && points > 32 { BlockStructure::TriangularLower } else { BlockStructure::Rectangular },
+        );
+        for b in 0..count {
+            let target = full.as_mut().submatrix_mut(0, b * points, count * points, points);
+            triangular(
+                target,
+                shape,
+                Accum::Replace,
+                half.as_ref().subcols(b * size, size),
+                whole,
+                p.transpose(),
+                whole,
+                1.0,
+                Par::Seq,
+            );
+        }
+    }
+
+    /// The longest step up to `length` that keeps Z, or X, positive definite, to within a few per cent of what is
+    /// left of a full step. Trial factorisations are cheaper than eigenvalues, and most blocks need one only.
+    fn longest_step(&mut self, of_z: bool, length: f64) -> f64 {
+        let (matrix, step) = if of_z { (&self.z, &self.z_step) } else { (&self.x, &self.x_step) };
+        let mut is_inside = |length: f64| {
+            for j in 0..matrix.ncols() {
+                let pairs = matrix.col_as_slice(j)[j..].iter().zip(&step.col_as_slice(j)[j..]);
+                self.work.col_as_slice_mut(j)[j..]
+                    .iter_mut()
+                    .zip(pairs)
+                    .for_each(|(entry, (value, change))| *entry = value + length * change);
+            }
+            cholesky(self.work.as_mut())
+        };
+        let (mut inside, mut outside, mut cut) = (length, length, 0.04);
+        while !is_inside(inside) {
+            (outside, inside, cut) = (inside, inside * (1.0 - cut), (2.0 * cut).min(0.5));
+            if inside < 1e-8 {
+                return 0.0;
+            }
+        }
+        while outside - inside > 0.045 * outside {
+            let middle = (inside + outside) / 2.0;
+            if is_inside(middle) { inside = middle } else { outside = middle }
+        }
+        inside
+    }
+}
+
+/// Room for forming a block of the Schur complement, which the measures on one thread share.
+#[derive(Default)]
+pub struct Scratch([Vec<f64>; 3]);
+
+pub struct Block<'a> {
+    pub measure: &'a Measure,
+    pub weights: Vec<f64>,
+    step: Vec<f64>,
+    inequalities: Vec<Inequality<'a>>,
+    /// The Schur block H, its Cholesky factor L, and L^-1 times the coefficients.
+    hessian: Mat<f64>,
+    factor: Mat<f64>,
+    pub reduced: Mat<f64>,
+    /// The cost less what the prices pay, at each point.
+    net_cost: Vec<f64>,
+    /// L^-1 times the right side of this block's equations.
+    pub side: Vec<f64>,
+}
+
+impl<'a> Block<'a> {
+    /// Starts at a smooth measure of about this `mass`, on the central path of the barrier parameter `centre`.
+    pub fn new(measure: &'a Measure, centre: f64) -> Self {
+        let (cone, nodal, unknowns) = (&measure.cone, &measure.nodal, measure.cost.len());
+        let mut inequalities = Vec::new();
+        for pencil in &cone.pencils {
+            for localiser in &nodal.localisers {
+                let square = || Mat::zeros(pencil.size * localiser.size(), pencil.size * localiser.size());
+                inequalities.push(Inequality {
+                    pencil,
+                    localiser,
+                    z: square(),
+                    z_inverse: square(),
+                    z_step: square(),
+                    x: square(),
+                    x_step: square(),
+                    aim: square(),
+                    work: square(),
+                });
+            }
+        }
+        // With this mass the multipliers start at the size of the cost.
+        let order: usize = inequalities.iter().map(|inequality| inequality.z.nrows()).sum();
+        let mass = centre * order as f64 / dense::max_abs(&measure.cost).max(1.0);
+        let uniform = nodal.uniform();
+        let weights: Vec<f64> = cone
+            .components
+            .iter()
+            .flat_map(|part| uniform.iter().map(move |weight| mass * part.interior * weight))
+            .collect();
+        let moments = nodal.moments(&weights);
+        for inequality in &mut inequalities {
+            Inequality::form(inequality.pencil, inequality.localiser, &moments, &mut inequality.z);
+            inequality.invert();
+            add_scaled(&mut inequality.x, centre, &inequality.z_inverse);
+        }
+        let square = || Mat::zeros(unknowns, unknowns);
+        Self {
+            measure,
+            step: vec![0.0; unknowns],
+            weights,
+            inequalities,
+            hessian: square(),
+            factor: square(),
+            reduced: measure.coefficients.clone(),
+            net_cost: Vec::new(),
+            side: Vec::new(),
+        }
+    }
+
+    /// The sum of the sizes of the matrices.
+    pub fn order(&self) -> usize {
+        self.inequalities.iter().map(|inequality| inequality.z.nrows()).sum()
+    }
+
+    /// The sum of X . Z after steps of these lengths.
+    pub fn complementarity(&self, of_z: f64, of_x: f64) -> f64 {
+        let term = |q: &Inequality| {
+            let after = if of_z + of_x == 0.0 {
+                0.0
+            } else {
+                of_z * inner(&q.x, &q.z_step)
+                    + of_x * inner(&q.x_step, &q.z)
+                    + of_z * of_x * inner(&q.x_step, &q.z_step)
+            };
+            inner(&q.x, &q.z) + after
+        };
+        self.inequalities.iter().map(term).sum()
+    }
+
+    /// Takes in the prices, and returns how far the sums of squares are from the net cost.
+    pub fn price(&mut self, prices: &[f64]) -> f64 {
+        self.net_cost.clone_from(&self.measure.cost);
+        for (k, &row) in self.measure.rows.iter().enumerate() {
+            dense::add_scaled(&mut self.net_cost, -prices[row], self.measure.coefficients.col_as_slice(k));
+        }
+        dense::max_abs(&self.excess(|inequality| &inequality.x)) / dense::max_abs(&self.measure.cost).max(1.0)
+    }
+
+    /// The polynomials of the chosen Gram matrices less the net cost, at the points.
+    fn excess(&self, gram: impl for<'b> Fn(&'b Inequality) -> &'b Mat<f64>) -> Vec<f64> {
+        let mut series = vec![0.0; self.weights.len()];
+        self.inequalities.iter().for_each(|inequality| inequality.add_adjoint(gram(inequality), &mut series));
+        dense::difference(&self.measure.nodal.values(&series), &self.net_cost)
+    }
+
+    /// Forms and factors H: for each inequality, Hadamard products of P X P' and P Z^-1 P'.
+    pub fn factorise(&mut self, scratch: &mut Scratch) -> bool {
+        let points = self.measure.nodal.points;
+        self.hessian.fill(0.0);
+        for inequality in &mut self.inequalities {
+            if !inequality.invert() {
+                return false;
+            }
+            let size = inequality.pencil.size * points;
+            scratch.0.iter_mut().for_each(|buffer| buffer.resize(buffer.len().max(size * size), 0.0));
+            let [half, of_x, of_z] = scratch.0.each_mut().map(|buffer| &mut buffer[..size * size]);
+            for (matrix, full) in [(&inequality.x, &mut *of_x), (&inequality.z_inverse, &mut *of_z)] {
+                inequality.at_points(
+                    matrix,
+                    MatMut::from_column_major_slice_mut(half, size, size),
+                    MatMut::from_column_major_slice_mut(full, size, size),
+                );
+            }
+            for &(first, a, b, alpha) in &inequality.pencil.entries {
+                for &(second, e, f, beta) in inequality.pencil.entries.iter().filter(|entry| entry.0 <= first) {
+                    for j in 0..points {
+                        let top = if first == second { j } else { 0 };
+                        let target =
+                            &mut self.hessian.col_as_slice_mut(second * points + j)[first * points..][top..points];
+                        let (x, z) = (
+                            &of_x[(e * points + j) * size + b * points + top..],
+                            &of_z[(f * points + j) * size + a * points + top..],
+                        );
+                        target
+                            .iter_mut()
+                            .zip(x.iter().zip(z))
+                            .for_each(|(entry, (x, z))| *entry += alpha * beta * x * z);
+                    }
+                }
+            }
+        }
+        if !factor_nearly_definite(&self.hessian, &mut self.factor) {
+            return false;
+        }
+        self.reduced.copy_from(&self.measure.coefficients);
+        solve_lower_triangular_in_place(self.factor.as_ref(), self.reduced.as_mut(), Par::Seq);
+        true
+    }
+
+    /// Sets the right side: for the predictor, or with a `centre` for the corrector, which allows for the product
+    /// of the predictor's steps.
+    pub fn aim(&mut self, centre: Option<f64>) {
+        for q in &mut self.inequalities {
+            q.aim.fill(0.0);
+            if let Some(centre) = centre {
+                multiply(q.work.as_mut(), q.z_step.as_ref(), q.z_inverse.as_ref());
+                faer::linalg::matmul::matmul(
+                    q.aim.as_mut(),
+                    Accum::Replace,
+                    q.x_step.as_ref(),
+                    q.work.as_ref(),
+                    -1.0,
+                    Par::Seq,
+                );
+                add_scaled(&mut q.aim, centre, &q.z_inverse);
+            }
+        }
+        self.side = self.excess(|inequality| &inequality.aim);
+        solve_lower(&self.factor, &mut self.side);
+    }
+
+    /// Finds this block's step from that of the prices.
+    pub fn find_step(&mut self, price_step: &[f64]) {
+        self.step.clone_from(&self.side);
+        for (k, &row) in self.measure.rows.iter().enumerate() {
+            dense::add_scaled(&mut self.step, price_step[row], self.reduced.col_as_slice(k));
+        }
+        solve_upper(&self.factor, &mut self.step);
+        let moments = self.measure.nodal.moments(&self.step);
+        for q in &mut self.inequalities {
+            // The step of X is aim - X - X dZ Z^-1, made symmetric (the HKM direction).
+            Inequality::form(q.pencil, q.localiser, &moments, &mut q.z_step);
+            multiply(q.work.as_mut(), q.z_step.as_ref(), q.z_inverse.as_ref());
+            faer::linalg::matmul::matmul(q.aim.as_mut(), Accum::Add, q.x.as_ref(), q.work.as_ref(), -1.0, Par::Seq);
+            q.x_step.copy_from(q.aim.transpose());
+            for j in 0..q.x.ncols() {
+                let terms = q.aim.col_as_slice(j).iter().zip(q.x.col_as_slice(j));
+                q.x_step
+                    .col_as_slice_mut(j)
+                    .iter_mut()
+                    .zip(terms)
+                    .for_each(|(step, (aim, x))| *step = (*step + aim) / 2.0 - x);
+            }
+        }
+    }
+
+    /// Shortens the steps of Z and of X until this block stays inside its cones.
+    pub fn limit(&mut self, lengths: (f64, f64)) -> (f64, f64) {
+        self.inequalities
+            .iter_mut()
+            .fold(lengths, |(of_z, of_x), q| (q.longest_step(true, of_z), q.longest_step(false, of_x)))
+    }
+
+    pub fn advance(&mut self, of_z: f64, of_x: f64) {
+        dense::add_scaled(&mut self.weights, of_z, &self.step);
+        for q in &mut self.inequalities {
+            add_scaled(&mut q.z, of_z, &q.z_step);
+            add_scaled(&mut q.x, of_x, &q.x_step);
+        }
+    }
+
+    /// The products of the columns of `matrix` with `vector`.
+    pub fn project(matrix: &Mat<f64>, vector: &[f64]) -> impl Iterator<Item = f64> {
+        let vector = MatRef::from_column_major_slice(vector, vector.len(), 1).col(0);
+        (0..matrix.ncols()).map(move |k| matrix.col(k).transpose() * vector)
+    }
+}

@@ -1,0 +1,58 @@
+//! A semidefinite program over measures: minimise cost . w subject to linear equalities, with each measure's
+//! weights w in its cone. Measures meet in the equalities only.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use faer::Mat;
+
+use super::cone::Cone;
+use super::localising::Nodal;
+use crate::problem::gauge::Input;
+
+pub struct Measure {
+    pub cone: Arc<Cone>,
+    pub nodal: Arc<Nodal>,
+    /// For each component and point.
+    pub cost: Vec<f64>,
+    /// The equalities that it enters, and a column of coefficients for each.
+    pub rows: Vec<usize>,
+    pub coefficients: Mat<f64>,
+}
+
+#[derive(Default)]
+pub struct Program {
+    pub measures: Vec<Measure>,
+    pub sides: Vec<f64>,
+    nodals: BTreeMap<usize, Arc<Nodal>>,
+}
+
+impl Program {
+    pub fn new(sides: Vec<f64>) -> Self {
+        Self { sides, ..Self::default() }
+    }
+
+    /// Adds a measure on so many points. `price` is the cost of a unit of fuel at a point, and `effect` the
+    /// coefficient, in the k-th of the `rows`, of an input at a point.
+    pub fn add(
+        &mut self,
+        cone: &Arc<Cone>,
+        points: usize,
+        rows: Vec<usize>,
+        price: impl Fn(usize) -> f64,
+        effect: impl Fn(usize, usize, &[f64]) -> f64,
+    ) {
+        let nodal = self.nodals.entry(points).or_insert_with(|| Arc::new(Nodal::new(points))).clone();
+        let (components, unknowns) = (&cone.components, cone.components.len() * points);
+        let cost = (0..unknowns).map(|v| components[v / points].fuel * price(v % points)).collect();
+        let coefficients =
+            Mat::from_fn(unknowns, rows.len(), |v, k| effect(k, v % points, &components[v / points].input));
+        self.measures.push(Measure { cone: cone.clone(), nodal, cost, rows, coefficients });
+    }
+
+    /// Adds a nonnegative number: a measure on one point.
+    pub fn add_number(&mut self, price: f64, column: impl IntoIterator<Item = (usize, f64)>) {
+        let (rows, entries): (Vec<usize>, Vec<f64>) = column.into_iter().filter(|entry| entry.1 != 0.0).unzip();
+        self.add(&Arc::new(Cone::ray(Input::new())), 1, rows, |_| price, |k, _, _| entries[k]);
+    }
+}

@@ -1,0 +1,138 @@
+//! Replanning: the tables are made once, and each solve starts from the last plan.
+
+use std::fmt;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::time::Instant;
+
+use rayon::prelude::*;
+
+use super::basis::Basis;
+use super::moments::Moments;
+use super::plan::{Plan, Record, Status};
+use super::solve::{Options, Tables, solve, timed};
+use crate::error::Result;
+use crate::influence::Preparation;
+use crate::problem::Problem;
+use crate::problem::requirement::Target;
+
+/// What a replan changes. Whatever it leaves out is the problem's.
+#[derive(Debug, Clone, Default)]
+#[must_use]
+pub struct Replan {
+    initial: Option<Vec<f64>>,
+    target: Option<Vec<Target>>,
+    start: Option<f64>,
+    end: Option<f64>,
+    options: Options,
+}
+
+impl Replan {
+    /// The state at the start.
+    pub fn initial(self, state: impl Into<Vec<f64>>) -> Self {
+        Self { initial: Some(state.into()), ..self }
+    }
+
+    /// The target.
+    pub fn target(self, state: impl IntoIterator<Item = impl Into<Target>>) -> Self {
+        Self { target: Some(state.into_iter().map(Into::into).collect()), ..self }
+    }
+
+    /// The start, on the problem's clock. The orbit and the windows stay where the problem has them.
+    pub fn start(self, start: f64) -> Self {
+        Self { start: Some(start), ..self }
+    }
+
+    /// The end, for a horizon that slides. A periodic model reuses its period; any other is integrated again.
+    pub fn end(self, end: f64) -> Self {
+        Self { end: Some(end), ..self }
+    }
+
+    /// The method, the tolerance and the cap on iterations.
+    pub fn options(self, options: Options) -> Self {
+        Self { options, ..self }
+    }
+}
+
+/// A problem with its integration done, to solve from many states. Threads may share it.
+pub struct Planner {
+    problem: Problem,
+    tables: Tables,
+    last: Mutex<Option<Arc<Record>>>,
+    /// The answer to the problem itself.
+    nominal: OnceLock<Option<Record>>,
+}
+
+impl Problem {
+    /// Integrates once, for many solves.
+    pub fn prepare(&self) -> Result<Planner> {
+        Ok(Planner {
+            tables: Tables::new(self, &Preparation::Nothing)?,
+            problem: self.clone(),
+            last: Mutex::default(),
+            nominal: OnceLock::new(),
+        })
+    }
+}
+
+impl Planner {
+    /// The problem that was prepared.
+    pub fn problem(&self) -> &Problem {
+        &self.problem
+    }
+
+    /// Solves, starting from the last plan that this method gave. Where several plans are optimal, which one comes
+    /// may depend on that history.
+    pub fn solve(&self, replan: &Replan) -> Result<Plan> {
+        let last = self.last.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        let plan = self.solve_after(replan, last.as_deref())?;
+        if !plan.impulses().is_empty() {
+            *self.last.lock().unwrap_or_else(PoisonError::into_inner) = Some(Arc::new(plan.record.clone()));
+        }
+        Ok(plan)
+    }
+
+    /// Solves, starting from `earlier`. For several guidance loops that share one planner.
+    pub fn solve_from(&self, replan: &Replan, earlier: &Plan) -> Result<Plan> {
+        self.solve_after(replan, Some(&earlier.record))
+    }
+
+    /// Solves each on rayon's threads: by default, one for each core. All start from the plan of the problem
+    /// itself, so the results depend neither on the threads nor on earlier calls.
+    pub fn solve_many(&self, replans: &[Replan]) -> Vec<Result<Plan>> {
+        // Not `get_or_init`: a thread that waits inside a parallel solve may pick up another call to this.
+        if self.nominal.get().is_none() {
+            let is_plain = !self.problem.is_constrained() && self.problem.max_acceleration().is_none();
+            let plan = is_plain.then(|| self.solve_after(&Replan::default(), None).ok()).flatten();
+            let _ = self.nominal.set(plan.map(|plan| plan.record).filter(|record| record.status == Status::Optimal));
+        }
+        let nominal = self.nominal.get().and_then(Option::as_ref);
+        replans.par_iter().map(|replan| self.solve_after(replan, nominal)).collect()
+    }
+
+    fn solve_after(&self, replan: &Replan, earlier: Option<&Record>) -> Result<Plan> {
+        let (clock, stated) = (Instant::now(), &self.problem);
+        let (start, end) = (replan.start.unwrap_or(stated.start()), replan.end.unwrap_or(stated.end()));
+        let problem = stated.reposed(
+            start,
+            end,
+            replan.initial.as_ref().unwrap_or(&stated.initial),
+            replan.target.as_ref().unwrap_or(&stated.target),
+        )?;
+        replan.options.check(&problem)?;
+        let Tables { influence, basis } = &self.tables;
+        let record = if end != stated.end() || start < stated.start() {
+            solve(&Tables::new(&problem, &influence.preparation)?.moments(&problem), &replan.options, earlier)
+        } else if basis.serves(&problem, influence) {
+            solve(&self.tables.moments(&problem), &replan.options, earlier)
+        } else {
+            solve(&Moments::new(&problem, influence, &Basis::new(&problem, influence)?), &replan.options, earlier)
+        };
+        Ok(timed(problem, record?, clock))
+    }
+}
+
+impl fmt::Debug for Planner {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Planner").field(&self.problem).finish()
+    }
+}
