@@ -121,6 +121,25 @@ pub fn solve_in_place(matrix: &mut [f64], sides: &mut [f64], size: usize) -> boo
     all_finite(sides)
 }
 
+/// Solves `rows rows' x = sides` for rows of this `length`. A ridge at the level of rounding lets them be dependent.
+fn solve_gram(rows: &[f64], length: usize, mut sides: Vec<f64>) -> Option<Vec<f64>> {
+    let count = sides.len();
+    let mut gram: Vec<f64> = rows.chunks(length).flat_map(|a| rows.chunks(length).map(|b| dot(a, b))).collect();
+    let ridge = 1e-30 * max_abs(&gram);
+    gram.iter_mut().step_by(count + 1).for_each(|entry| *entry += 1e-15 * *entry + ridge);
+    (count > 0 && solve_in_place(&mut gram, &mut sides, count)).then_some(sides)
+}
+
+/// The shortest x with `matrix x = sides`, for a matrix of so many `columns`.
+pub fn shortest_solution(matrix: &[f64], sides: Vec<f64>, columns: usize) -> Option<Vec<f64>> {
+    Some(apply_transposed(matrix, &solve_gram(matrix, columns, sides)?, columns))
+}
+
+/// The combination of `vectors` that is nearest to `goal`.
+pub fn least_squares(vectors: &[f64], goal: &[f64]) -> Option<Vec<f64>> {
+    solve_gram(vectors, goal.len(), apply(vectors, goal))
+}
+
 pub fn inverse(matrix: &[f64], size: usize) -> Option<Vec<f64>> {
     let mut result = identity(size);
     solve_in_place(&mut matrix.to_vec(), &mut result, size).then_some(result)

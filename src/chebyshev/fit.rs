@@ -61,7 +61,7 @@ impl Fit {
                     return Err(Failure::Infinite { channel: index * self.group, time: piece.start });
                 }
                 excess = larger(excess, tail / larger(self.tolerance * scale, *error / 2.0));
-                *error += tail + f64::EPSILON * size;
+                *error += series::truncation(values) + f64::EPSILON / 2.0 * size;
             }
         }
         Ok(excess)

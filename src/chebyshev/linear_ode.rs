@@ -182,7 +182,7 @@ impl<'a> Integrator<'a> {
             let tail = series::tail(&coefficients[entry]);
             excess = if tail.is_finite() { larger(excess, tail / allowed) } else { f64::INFINITY };
             length = length.max(series::significant_length(&coefficients[entry], 4.0 * allowed));
-            errors[entry] += tail
+            errors[entry] += series::truncation(&coefficients[entry])
                 + f64::EPSILON * scale / 2.0
                 + (end - start) / 4.0 * dense::dot(&matrix_error[i * n..][..n], column) / damping;
         }

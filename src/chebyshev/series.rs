@@ -238,6 +238,14 @@ pub fn tail(series: &Series) -> f64 {
     series[LAST].abs() + series[LAST - 1].abs()
 }
 
+/// What the series leaves out: the next pair of coefficients, if they go on falling as the last did, and twice that
+/// for aliasing. Where they have stopped falling it is the tail itself.
+#[inline(always)]
+pub fn truncation(series: &Series) -> f64 {
+    let (last, before) = (tail(series), series[LAST - 2].abs() + series[LAST - 3].abs());
+    if 2.0 * last < before { 2.0 * last * (last / before) } else { last }
+}
+
 /// How many coefficients must stay so that those dropped sum to at most `tolerance`. At least one does.
 pub fn significant_length(coefficients: &[f64], tolerance: f64) -> usize {
     let mut dropped = 0.0;

@@ -189,6 +189,13 @@ impl<'a> Moments<'a> {
         }
     }
 
+    /// Appends a whole column: the functions of a stretch along `direction`, in a `basis` of values or of slopes.
+    pub fn push_column(&self, stretch: usize, basis: &Series, direction: &[f64], columns: &mut Vec<f64>) {
+        let rows = self.basis.functions(stretch).chunks_exact(self.basis.inputs);
+        let entries = rows.map(|row| series::dot(&series::combine(direction, row), basis));
+        columns.extend(entries.chain(std::iter::repeat(0.0)).take(self.rows()));
+    }
+
     /// What the support leaves of the demand.
     #[inline(always)]
     pub fn residual(&self, support: &Support) -> Vec<f64> {

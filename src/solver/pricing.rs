@@ -69,10 +69,12 @@ pub fn prove(moments: &Moments, y: &[f64], slack: f64) -> (Bound, Vec<Peak>) {
     let (raw, adjustment) = admissible_costate(moments, y);
     let m = moments.basis.inputs;
     let error = |stretch: usize| {
-        let mut sizes = Input::from_elem(adjustment, m);
+        // The roundings of different rows are independent, so they add as squares.
+        let mut sizes = Input::from_elem(0.0, m);
         for (row, weight) in moments.basis.errors(stretch).chunks_exact(m).zip(&raw) {
-            dense::add_scaled(&mut sizes, weight.abs(), row);
+            sizes.iter_mut().zip(row).for_each(|(size, error)| *size += (weight * error).powi(2));
         }
+        sizes.iter_mut().for_each(|size| *size = size.sqrt() + adjustment);
         moments.gauge(stretch).dual_bound(&sizes)
     };
     let (found, ideal, ceiling) = sweep(moments, y, 1.0, Some(slack), error);

@@ -45,7 +45,7 @@ pub fn exchange(search: &mut Search, pool: Vec<Burn>, rounds: usize) -> Option<R
     let moments = search.moments;
     let mut simplex = Simplex::new(moments, Phase::Fuel(FIRST_PRICE));
     simplex.add(moments, pool);
-    let (mut handover, mut idle) = (0.25, 0);
+    let (mut handover, mut sparse_handover, mut idle, mut last_cost) = (0.25, 1e-3_f64, 0, f64::INFINITY);
     let (mut estimate, mut best_prices) = (0.0, None);
     for _ in 0..rounds {
         // Two steps are kept for this round's pricing and the last proof.
@@ -82,6 +82,13 @@ pub fn exchange(search: &mut Search, pool: Vec<Burn>, rounds: usize) -> Option<R
                 let found = search.descend(by_hill(moments, &support, &y), y.clone());
                 simplex.add(moments, found.burns);
             }
+            // A cost that has settled while the prices have not is the mark of a sparse optimum.
+            let settled = (last_cost - support.cost()) / support.cost();
+            if !is_short && !search.is_done() && settled < sparse_handover.min(0.02 * (highest - 1.0)) {
+                sparse_handover = 0.01 * settled.max(1e-16);
+                search.try_sparse(&support);
+            }
+            last_cost = if is_short { f64::INFINITY } else { support.cost() };
             if !search.is_done()
                 && (peaks.is_empty() || idle > 0 || search.cost() - estimate <= 0.3 * search.tolerance * estimate)
             {

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::solver::moments::{Moments, Support};
 use crate::solver::plan::Record;
 
-const EXCHANGE_ROUNDS: usize = 1_000;
+const EXCHANGE_ROUNDS: usize = 200;
 /// Where the LMI leaves near-ties that its accuracy cannot break, so many rounds of pivots from its atoms may.
 const REPAIR_ROUNDS: usize = 60;
 

@@ -9,5 +9,6 @@ pub mod finishing;
 mod newton;
 mod search;
 pub mod simplex;
+mod sparse;
 pub mod tidy;
 pub mod writing;

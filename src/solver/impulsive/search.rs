@@ -1,6 +1,7 @@
 //! The best plan and the best bound so far, and the finishing steps that both methods share.
 
 use super::newton::Newton;
+use super::sparse;
 use super::tidy::{restore, shortenings};
 use super::writing::{deliver, snap_to_clock};
 use crate::dense::{self, dot};
@@ -87,7 +88,7 @@ impl<'a> Search<'a> {
     /// that it found on the way, which are good columns even if it fails.
     pub fn descend(&mut self, mut support: Support, mut y: Vec<f64>) -> Support {
         let moments = self.moments;
-        let mut found = Support::default();
+        let (mut found, mut has_tried_sparse) = (Support::default(), false);
         for _ in 0..2 * moments.rows() + 2 {
             let most = self.steps_left().saturating_sub(1);
             if support.burns.is_empty() || !self.newton.polish(moments, &mut support, &mut y, most) {
@@ -100,6 +101,9 @@ impl<'a> Search<'a> {
             if self.is_done() || has_stalled || self.steps_left() == 0 {
                 break;
             }
+            if !std::mem::replace(&mut has_tried_sparse, true) && self.prove_sparse(&support) {
+                break;
+            }
             found.burns.extend(peaks.iter().take(moments.rows()).map(|peak| peak.1.clone()));
             let slack =
                 (0..moments.slacks.len()).map(|k| (dot(&moments.slacks[k], &y), k)).max_by(|a, b| a.0.total_cmp(&b.0));
@@ -110,6 +114,30 @@ impl<'a> Search<'a> {
             }
         }
         found
+    }
+
+    /// Whether `support` is sparse, and prices were found that close the gap.
+    fn prove_sparse(&mut self, support: &Support) -> bool {
+        let before = self.steps_left().saturating_sub(1);
+        let mut passes = before;
+        let prices = sparse::prices(self.moments, support, vec![0.0; self.moments.rows()], &mut passes);
+        self.steps += before - passes;
+        if let Some(y) = prices {
+            self.prove(&y);
+        }
+        self.is_done()
+    }
+
+    /// Looks for a sparse plan of which `support` is a blurred copy.
+    pub fn try_sparse(&mut self, support: &Support) {
+        for mut shorter in shortenings(self.moments, support) {
+            restore(self.moments, &mut shorter, true);
+            if shorter.cost() <= self.cost() * (1.0 + 1e-10) && self.is_feasible(&shorter) {
+                self.offer(&shorter);
+                self.prove_sparse(&shorter);
+                return;
+            }
+        }
     }
 
     /// Shortens the best plan, writes it out, and has it judged.

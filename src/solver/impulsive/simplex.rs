@@ -149,10 +149,18 @@ impl Simplex {
         let costs: Vec<f64> = (0..self.roles.len()).map(|index| self.cost(index)).collect();
         let (mut step, mut pivot_row) = (vec![0.0; r], vec![0.0; r]);
         let (mut pivots, most) = (0, most.min(40 * r + 100));
+        let (mut least, mut stalls) = (f64::INFINITY, 0);
         loop {
             if !self.refresh(&costs) {
                 self.restart();
                 self.refresh(&costs);
+            }
+            // Pivots that gain nothing are going round in the rounding of a nearly singular basis.
+            let cost: f64 = self.basis.iter().zip(&self.amounts).map(|(&index, amount)| costs[index] * amount).sum();
+            stalls = if cost < least - 1e-15 * cost { 0 } else { stalls + 1 };
+            least = least.min(cost);
+            if stalls > 2 && cost <= least * (1.0 + 1e-9) {
+                return pivots;
             }
             let before = pivots;
             while pivots < most.min(before + 4 * r + 10) {

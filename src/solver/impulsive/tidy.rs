@@ -58,7 +58,7 @@ pub fn by_hill(moments: &Moments, support: &Support, y: &[f64]) -> Support {
 pub fn shortenings(moments: &Moments, support: &Support) -> Vec<Support> {
     let cost = support.cost();
     let mut candidates: Vec<Support> = Vec::new();
-    for (reach, crumb) in [(0.05, 1e-5), (2e-3, 1e-8), (1e-9, 1e-11)] {
+    for (reach, crumb) in [(0.3, 1e-2), (0.05, 1e-5), (2e-3, 1e-8), (1e-9, 1e-11)] {
         let distance = |a: &Burn, b: &Burn| (b.x - a.x + 2.0 * (b.stretch - a.stretch) as f64).abs();
         let mut shorter = merged(moments, support, |first, second| distance(first, second) < reach);
         shorter.burns.retain(|burn| burn.mass > crumb * cost);
@@ -91,18 +91,18 @@ fn fold_twins(moments: &Moments, support: &mut Support) {
 pub fn restore(moments: &Moments, support: &mut Support, may_move: bool) {
     let (rows, m) = (moments.rows(), moments.basis.inputs);
     for _ in 0..6 {
-        let mut lack = moments.residual(support);
+        let lack = moments.residual(support);
         if dense::max_abs(&lack) < 1e-15 * support.cost().max(1.0) {
             return;
         }
         // For each burn, a column for each entry of u (or for its mass, if its direction is fixed) and for its place.
         let mut columns: Vec<f64> = Vec::new();
         for burn in &support.burns {
-            let ([basis, slopes, _], functions) = (series::basis_jet(burn.x), moments.basis.functions(burn.stretch));
+            let [basis, slopes, _] = series::basis_jet(burn.x);
             let mut push = |basis: &series::Series, direction: &[f64], factor: f64| {
-                let entries =
-                    functions.chunks_exact(m).map(|row| factor * series::dot(&series::combine(direction, row), basis));
-                columns.extend(entries.chain(std::iter::repeat(0.0)).take(rows));
+                let first = columns.len();
+                moments.push_column(burn.stretch, basis, direction, &mut columns);
+                dense::scale(&mut columns[first..], factor);
             };
             match moments.gauge(burn.stretch).kind {
                 Kind::Smooth { .. } => dense::identity(m).chunks(m).for_each(|axis| push(&basis, axis, burn.mass)),
@@ -114,20 +114,13 @@ pub fn restore(moments: &Moments, support: &mut Support, may_move: bool) {
             .slacks
             .iter()
             .for_each(|&(slack, amount)| columns.extend(moments.slacks[slack].iter().map(|c| c * amount.min(1.0))));
-        let mut gram = dense::multiply(
-            &dense::transposed(&columns, rows),
-            &columns,
-            columns.len() / rows.max(1) + usize::from(columns.is_empty()),
-        );
-        let ridge = 1e-15 * dense::max_abs(&gram);
-        gram.iter_mut().step_by(rows + 1).for_each(|entry| *entry += ridge);
-        if gram.is_empty() || !dense::solve_in_place(&mut gram, &mut lack, rows) {
-            return;
-        }
-        let steps = dense::apply(&columns, &lack);
-        if dense::max_abs(&steps) > 0.5 {
-            return;
-        }
+        let unknowns = columns.len() / rows;
+        let steps = if unknowns >= rows {
+            dense::shortest_solution(&dense::transposed(&columns, rows), lack, unknowns)
+        } else {
+            dense::least_squares(&columns, &lack)
+        };
+        let Some(steps) = steps.filter(|steps| dense::max_abs(steps) < 0.5) else { return };
         let mut steps = steps.into_iter();
         let mut next = || steps.next().unwrap_or(0.0);
         for burn in &mut support.burns {
