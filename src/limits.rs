@@ -15,6 +15,8 @@ pub const CONSTRAINTS: usize = 100;
 pub const PIECES: usize = 200_000;
 /// Pieces times entries of one function, which bounds its memory at about 400 MB.
 pub const SERIES: usize = 2_000_000;
+/// Cells of the mesh on which state constraints are held.
+pub const CELLS: usize = 4_000;
 pub const ORBITS: f64 = 20_000.0;
 pub const HIERARCHY_POINTS: usize = 1_001;
 pub const GRID_POINTS: usize = 200_000;

@@ -170,6 +170,14 @@ impl Piecewise {
         piece.at(piece.coordinate(time))
     }
 
+    /// The value at exactly this time. At the edge of a jump that is the smooth piece's, not the sliver's beside it.
+    pub fn at_instant(&self, time: f64) -> Vec<f64> {
+        let later = self.piece_at(time);
+        let holds = later.shape == Shape::Smooth || later.shape == (Shape::Sliver { instant: Some(time) });
+        let piece = if holds { later } else { self.piece_at(time.next_down()) };
+        piece.at(piece.coordinate(time))
+    }
+
     /// The pieces that share more than a point with the interval.
     pub fn overlapping(&self, start: f64, end: f64) -> &[Piece] {
         let first = self.pieces.partition_point(|piece| piece.end <= start);

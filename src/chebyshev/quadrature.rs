@@ -6,9 +6,10 @@ use super::time_at;
 const TOLERANCE: f64 = 1e-13;
 const MOST_INTERVALS: usize = 2_000;
 
-pub fn integrate(function: &dyn Fn(f64) -> f64) -> f64 {
+/// The error is judged against the size of the function, or against `scale` if that is larger.
+pub fn integrate(function: &dyn Fn(f64) -> f64, scale: f64) -> f64 {
     let mut pending = std::collections::VecDeque::from([(-1.0, 1.0)]);
-    let (mut sum, mut size, mut intervals) = (0.0, 0.0_f64, 0);
+    let (mut sum, mut size, mut intervals) = (0.0, scale, 0);
     while let Some((start, end)) = pending.pop_front() {
         let fitted = series::from_values(&TABLES.nodes.map(|x| function(time_at(start, end, x))));
         size = size.max(series::enclosure(&fitted));
@@ -26,6 +27,6 @@ pub fn integrate(function: &dyn Fn(f64) -> f64) -> f64 {
 mod tests {
     #[test]
     fn integrates_across_a_kink() {
-        assert!((super::integrate(&|x| (x - 0.3).abs()) - 1.09).abs() < 1e-12);
+        assert!((super::integrate(&|x| (x - 0.3).abs(), 0.0) - 1.09).abs() < 1e-12);
     }
 }

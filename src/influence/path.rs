@@ -2,7 +2,7 @@
 
 use crate::chebyshev::fit::product;
 use crate::chebyshev::linear_ode::{Direction, Integrator};
-use crate::chebyshev::{Failure, Piece, Piecewise, Shape};
+use crate::chebyshev::{Failure, Piece, Piecewise};
 use crate::dense;
 use crate::digits::short;
 use crate::error::{Error, Result};
@@ -39,7 +39,7 @@ pub fn state_path(
 ) -> Result<Path> {
     let (matrices, m) = (problem.matrices()?, problem.sizes().1);
     let jumps: Vec<Jump> =
-        impulses.iter().map(|(time, u)| (*time, dense::apply(&input_matrix(problem, &matrices.b, *time), u))).collect();
+        impulses.iter().map(|(time, u)| (*time, dense::apply(&matrices.b.at_instant(*time), u))).collect();
     let integrate = || {
         let mut pushes = Vec::new();
         for arc in thrust.iter().filter(|arc| arc.start < arc.end) {
@@ -58,17 +58,6 @@ pub fn state_path(
         )
     };
     integrate().map_err(|failure| explain(problem, failure))
-}
-
-/// B at an instant. At the edge of a jump it is the smooth piece that holds the instant, not the sliver beside it.
-fn input_matrix(problem: &Problem, b: &Piecewise, time: f64) -> Vec<f64> {
-    let (later, earlier) = (b.piece_at(time), b.piece_at(time.next_down().max(problem.elapsed().0)));
-    let piece = if later.shape == Shape::Smooth || later.shape == (Shape::Sliver { instant: Some(time) }) {
-        later
-    } else {
-        earlier
-    };
-    piece.at(piece.coordinate(time))
 }
 
 /// The costate from `last` at the end back to the start: y' = -A' y - `forcing`, and going backward each of the

@@ -167,12 +167,22 @@ impl Problem {
 
     /// The time on the user's clock; exact at the ends of the horizon.
     pub(crate) fn clock(&self, elapsed: f64) -> f64 {
-        clock_within(self.origin(), self.start, self.end(), elapsed)
+        self.clock_between(self.start, self.end(), elapsed)
     }
 
     /// The time on the user's clock, kept inside a span and exact at its edges.
     pub(crate) fn clock_in(&self, span: &Span, elapsed: f64) -> f64 {
-        clock_within(self.origin(), span.from.max(self.start), span.to, elapsed)
+        self.clock_between(span.from, span.to, elapsed)
+    }
+
+    /// The same for any interval of the user's clock.
+    pub(crate) fn clock_between(&self, from: f64, to: f64, elapsed: f64) -> f64 {
+        let (origin, from) = (self.origin(), from.max(self.start).min(to));
+        match elapsed {
+            _ if elapsed <= from - origin => from,
+            _ if elapsed >= to - origin => to,
+            _ => (origin + elapsed).clamp(from, to),
+        }
     }
 
     /// The elapsed times of an interval of the user's clock, if more than an instant of it is in the horizon.
@@ -233,16 +243,6 @@ impl Problem {
             self.setting.statement.clone().build_on(start, end)?.setting
         };
         Ok(Self { setting, start, initial: initial.to_vec(), target: target.to_vec() })
-    }
-}
-
-fn clock_within(origin: f64, from: f64, to: f64, elapsed: f64) -> f64 {
-    if elapsed <= from - origin {
-        from
-    } else if elapsed >= to - origin {
-        to
-    } else {
-        (origin + elapsed).clamp(from, to)
     }
 }
 

@@ -4,7 +4,7 @@ use super::moments::Moments;
 use super::plan::{Controls, Impulse, Record, Status, ThrustArc};
 use super::pricing::Bound;
 use crate::chebyshev::fit::product;
-use crate::chebyshev::{Piecewise, series};
+use crate::chebyshev::{Piecewise, quadrature, series, time_at};
 use crate::dense::{self, larger};
 use crate::digits::{short, significant};
 use crate::error::Result;
@@ -204,7 +204,16 @@ pub fn arc_cost(problem: &Problem, arc: &ThrustArc) -> f64 {
     let rate = |x: f64| {
         let u: Vec<f64> = arc.chebyshev.iter().map(|entry| series::evaluate(entry, x)).collect();
         let fired = || arc.thrusters.iter().map(|entry| series::evaluate(entry, x).abs()).sum();
-        span.gauge.norm(&u).unwrap_or_else(fired) * span.weight.at(crate::chebyshev::time_at(arc.start, arc.end, x))
+        span.gauge.norm(&u).unwrap_or_else(fired) * span.weight.at(time_at(arc.start, arc.end, x))
     };
-    crate::chebyshev::quadrature::integrate(&rate) * (arc.end - arc.start) / 2.0
+    quadrature::integrate(&rate, 0.0) * (arc.end - arc.start) / 2.0
+}
+
+/// The result for an engine that cannot do what is asked, with the `least` acceleration that can.
+pub fn too_weak(moments: &Moments, costate: Vec<f64>, least: Option<f64>) -> Record {
+    let limit = short(moments.problem.max_acceleration().unwrap_or(0.0));
+    let remedy =
+        least.map_or(String::new(), |least| format!(", and the least that would do is {}", significant(least, 7)));
+    let reason = format!("the engine is too weak: `max_acceleration` is {limit}{remedy}");
+    Record { least_acceleration: least, ..infeasible(moments, costate, reason) }
 }

@@ -109,7 +109,7 @@ fn on_grid(moments: &Moments, points: usize, optimum: Record) -> Result<Record> 
     let bound = optimum.lower_bound.unwrap_or(0.0);
     let mut record = judge(
         moments,
-        deliver(moments, &support),
+        deliver(moments, &support, moments.scale),
         Bound { value: bound, ideal: bound, costate: optimum.costate },
         problem.tolerance(),
     )?;

@@ -4,6 +4,7 @@
 //! `engine` and `constrained` go on from there to plans with arcs. `pricing` proves lower bounds, `reach` proves
 //! infeasibility, and `certificate` gives the status. `solve` and `planner` choose among them.
 
+mod arcs;
 mod basis;
 mod certificate;
 mod conic;

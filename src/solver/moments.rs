@@ -135,6 +135,17 @@ impl<'a> Moments<'a> {
         }
     }
 
+    /// A burn of no mass or direction at an elapsed time, in the stretch that holds the time `inside`.
+    pub fn site(&self, time: f64, inside: f64) -> Option<Burn> {
+        let stretches = &self.basis.stretches;
+        let stretch = stretches.partition_point(|stretch| stretch.end < inside);
+        let mut burn = Burn { stretch, x: 0.0, channel: 0, direction: Input::new(), mass: 0.0 };
+        (stretches.get(stretch)?.start <= inside).then(|| {
+            self.slide(&mut burn, time);
+            burn
+        })
+    }
+
     /// Moves a burn to an elapsed time, as far as it can slide.
     pub fn slide(&self, burn: &mut Burn, time: f64) {
         let stretches = &self.basis.stretches;

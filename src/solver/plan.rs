@@ -6,11 +6,11 @@ use std::sync::OnceLock;
 use serde::{Deserialize, Serialize};
 
 use crate::chebyshev::fit::product;
-use crate::chebyshev::{Piece, Piecewise, series};
-use crate::dense;
+use crate::chebyshev::{Piece, Piecewise, Series, series};
 use crate::error::{Result, require};
 use crate::influence::path::{Jump, Path, costate_path, explain, state_path};
 use crate::problem::Problem;
+use crate::problem::requirement::Wall;
 
 /// What is known of a plan.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
@@ -343,24 +343,32 @@ impl Record {
         }
     }
 
+    /// The parts of a wall's multiplier, times the wall's sign, in elapsed time.
+    pub fn pressures_on(&self, problem: &Problem, wall: &Wall) -> impl Iterator<Item = (f64, f64, Series)> {
+        let own =
+            self.multipliers.iter().filter(|part| part.constraint == wall.constraint + 1 && part.bound == wall.side);
+        own.map(|part| {
+            (
+                part.start - problem.origin(),
+                part.end - problem.origin(),
+                series::padded(&part.chebyshev).map(|c| c * wall.sign),
+            )
+        })
+    }
+
     /// The costate along the horizon, and the primer vector. A multiplier nu of the wall sign (c . x - bound) >= 0
     /// drives the costate backward in time by sign c dnu.
     pub fn dual_paths(&self, problem: &Problem) -> Result<(Path, Piecewise)> {
-        let (n, origin) = (problem.sizes().0, problem.origin());
+        let n = problem.sizes().0;
         let (mut jumps, mut forcing): (Vec<Jump>, Vec<Piecewise>) = (Vec::new(), Vec::new());
         for wall in &problem.setting.walls {
             let mut pieces = Vec::new();
-            for part in
-                self.multipliers.iter().filter(|part| part.constraint == wall.constraint + 1 && part.bound == wall.side)
-            {
-                let (start, end) = (part.start - origin, part.end - origin);
-                let mut density = series::padded(&part.chebyshev);
-                dense::scale(&mut density, wall.sign);
+            for (start, end, density) in self.pressures_on(problem, wall) {
                 if start < end {
                     let density = Piecewise { pieces: vec![Piece::exact(start, end, vec![density])] };
                     pieces.extend(product(&density, &wall.row, 1).map_err(|failure| explain(problem, failure))?.pieces);
                 } else {
-                    jumps.push((start, wall.row.at(start).iter().map(|c| c * density[0]).collect()));
+                    jumps.push((start, wall.row.at_instant(start).iter().map(|c| c * density[0]).collect()));
                 }
             }
             forcing.extend((!pieces.is_empty()).then_some(Piecewise { pieces }));

@@ -67,21 +67,25 @@ fn sweep(
 /// The bound that `y` proves, to within `slack` of the best that it can, and the peaks above 1.
 pub fn prove(moments: &Moments, y: &[f64], slack: f64) -> (Bound, Vec<Peak>) {
     let (raw, adjustment) = admissible_costate(moments, y);
-    let m = moments.basis.inputs;
-    let error = |stretch: usize| {
-        // The roundings of different rows are independent, so they add as squares.
-        let mut sizes = Input::from_elem(0.0, m);
-        for (row, weight) in moments.basis.errors(stretch).chunks_exact(m).zip(&raw) {
-            sizes.iter_mut().zip(row).for_each(|(size, error)| *size += (weight * error).powi(2));
-        }
-        sizes.iter_mut().for_each(|size| *size = size.sqrt() + adjustment);
-        moments.gauge(stretch).dual_bound(&sizes)
-    };
+    let error = |stretch: usize| primer_error(moments, stretch, &raw, adjustment);
     let (found, ideal, ceiling) = sweep(moments, y, 1.0, Some(slack), error);
     let (worth, worth_error) = worth(moments, &raw);
     let mut costate = moments.user_costate(raw);
     dense::scale(&mut costate, 1.0 / ideal);
     (Bound { value: larger(0.0, (worth - worth_error) / ceiling), ideal: larger(0.0, worth / ideal), costate }, found)
+}
+
+/// The error of the primer's dual norm on a stretch. The roundings of different rows are independent, so they add
+/// as squares.
+#[inline(always)]
+pub fn primer_error(moments: &Moments, stretch: usize, raw: &[f64], adjustment: f64) -> f64 {
+    let m = moments.basis.inputs;
+    let mut sizes = Input::from_elem(0.0, m);
+    for (row, weight) in moments.basis.errors(stretch).chunks_exact(m).zip(raw) {
+        sizes.iter_mut().zip(row).for_each(|(size, error)| *size += (weight * error).powi(2));
+    }
+    sizes.iter_mut().for_each(|size| *size = size.sqrt() + adjustment);
+    moments.gauge(stretch).dual_bound(&sizes)
 }
 
 /// The raw costate of `y`, made exactly zero on a range that does not bind, and how far that moves the primer.

@@ -2,7 +2,8 @@
 
 use crate::chebyshev::extrema::{self, Curve, Peaks, derivative_bound, overshoot};
 use crate::chebyshev::fit::add_product;
-use crate::chebyshev::series::{self, DOUBLE, POINTS, Series};
+use crate::chebyshev::series::{self, DOUBLE, Series};
+use crate::chebyshev::{Piecewise, quadrature, time_at};
 use crate::dense::{self, larger};
 use crate::problem::gauge::{self, Gauge, Input, Kind};
 
@@ -130,8 +131,27 @@ pub fn crossings(primer: &[Series], gauge: &Gauge, channel: usize, level: f64) -
     }
 }
 
+/// The integral over [-1, 1] of `weight` times what an engine of unit limit gains above `level`.
+pub fn excess(primer: &[Series], gauge: &Gauge, level: f64, weight: &dyn Fn(f64) -> f64) -> f64 {
+    let cuts = (0..gauge.channels()).flat_map(|channel| crossings(primer, gauge, channel, level));
+    let gained = |x: f64| {
+        let values = values_at(primer, &series::basis(x));
+        let gains = (0..gauge.channels()).map(|channel| (gauge.gain(channel, &values) - level).max(0.0));
+        if gauge.shares_limit() { gains.fold(0.0, f64::max) } else { gains.sum() }
+    };
+    let between = |pair: &[f64]| {
+        let at = |x: f64| time_at(pair[0], pair[1], x);
+        // A gain keeps its sign between two crossings.
+        if gained(at(0.0)) > 0.0 {
+            quadrature::integrate(&|x| gained(at(x)) * weight(at(x)), level) * (pair[1] - pair[0]) / 2.0
+        } else {
+            0.0
+        }
+    };
+    Piecewise::edges_among(cuts, -1.0, 1.0).windows(2).map(between).sum()
+}
+
 /// The vector at one node.
 pub fn at_node(values: &[Series], node: usize) -> Input {
-    debug_assert!(node < POINTS);
     values.iter().map(|entry| entry[node]).collect()
 }

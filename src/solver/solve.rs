@@ -144,16 +144,16 @@ fn in_stages(moments: &Moments, options: &Options, earlier: Option<&Record>) -> 
     if ideal.status == Status::Infeasible {
         return Ok(ideal);
     }
-    let free = match problem.max_acceleration() {
-        Some(limit) => engine::solve(moments, limit, &ideal, tolerance, cap)?,
-        None => ideal.clone(),
-    };
-    let on_mesh = || constrained::solve(moments, &free, options.method, tolerance, cap);
-    let mut record = match free.status {
-        Status::Infeasible => free,
-        _ if problem.is_constrained() => on_mesh()?,
-        Status::Uncertified => on_mesh().map_or(free.clone(), |second| better(free.clone(), second)),
-        _ => free,
+    // The engine's own method is exact and fast, but knows neither constraints nor a limit shared by channels.
+    let has_shared_limit = problem.setting.spans.iter().any(|span| span.gauge.shares_limit());
+    let on_mesh = || constrained::solve(moments, &ideal, options.method, tolerance, cap);
+    let mut record = match problem.max_acceleration().filter(|_| !has_shared_limit && ideal.cost != Some(0.0)) {
+        None => on_mesh()?,
+        Some(limit) => match engine::solve(moments, limit, &ideal, tolerance, cap)? {
+            free if problem.is_constrained() => constrained::admitted(problem, &free)?.map_or_else(on_mesh, Ok)?,
+            free if free.status == Status::Uncertified => on_mesh().map_or(free.clone(), |second| better(free, second)),
+            free => free,
+        },
     };
     record.method = ideal.method;
     if problem.max_acceleration().is_some() {

@@ -155,12 +155,12 @@ impl<'a> Search<'a> {
                 break;
             }
         }
-        let mut record = judge(moments, deliver(moments, &support), self.bound.clone(), self.tolerance)?;
+        let mut record = judge(moments, deliver(moments, &support, moments.scale), self.bound.clone(), self.tolerance)?;
         if record.gap.is_none() && self.is_feasible(&support) {
             // A late clock has rounded the times too far. The sizes may be able to make up for it.
             snap_to_clock(moments, &mut support);
             restore(moments, &mut support, false);
-            record = judge(moments, deliver(moments, &support), self.bound.clone(), self.tolerance)?;
+            record = judge(moments, deliver(moments, &support, moments.scale), self.bound.clone(), self.tolerance)?;
         }
         if record.status != Status::Optimal && self.steps_left() == 0 {
             record.reason =

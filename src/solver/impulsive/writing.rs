@@ -1,13 +1,15 @@
 //! Between burns, which the methods work with, and impulses, which the user gets.
 
 use crate::dense;
+use crate::problem::cost::Span;
 use crate::problem::gauge::{Gauge, Input, Kind};
 use crate::solver::certificate::Delivery;
 use crate::solver::moments::{Burn, Moments, Support};
 use crate::solver::plan::Impulse;
 
-/// The impulses of a support: one for each time, in the user's units and on the user's clock.
-pub fn deliver(moments: &Moments, support: &Support) -> Delivery {
+/// The impulses of a support: one for each time, in the user's units and on the user's clock. `scale` is the
+/// cost of a unit of mass.
+pub fn deliver(moments: &Moments, support: &Support, scale: f64) -> Delivery {
     let (problem, stretches) = (moments.problem, &moments.basis.stretches);
     let mut burns: Vec<&Burn> = support.burns.iter().filter(|burn| burn.mass > 0.0).collect();
     burns.sort_by(|a, b| a.stretch.cmp(&b.stretch).then(a.x.total_cmp(&b.x)));
@@ -34,7 +36,7 @@ pub fn deliver(moments: &Moments, support: &Support) -> Delivery {
             spans.push(stretch.span);
         }
         if let Some(impulse) = delivery.impulses.last_mut() {
-            let fuel = burn.mass * moments.scale / span.weight.at(impulse.time);
+            let fuel = burn.mass * scale / span.weight.at(impulse.time);
             dense::add_scaled(&mut impulse.u, fuel * span.gauge.strength, &burn.direction);
             if let Some(fired) = impulse.thrusters.get_mut(burn.channel) {
                 *fired += fuel;
@@ -47,7 +49,7 @@ pub fn deliver(moments: &Moments, support: &Support) -> Delivery {
     delivery
 }
 
-pub fn impulse_cost(span: &crate::problem::cost::Span, impulse: &Impulse) -> f64 {
+fn impulse_cost(span: &Span, impulse: &Impulse) -> f64 {
     span.weight.at(impulse.time) * span.gauge.norm(&impulse.u).unwrap_or_else(|| impulse.thrusters.iter().sum())
 }
 

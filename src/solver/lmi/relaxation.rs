@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::atoms::atoms;
 use super::cone::Cone;
 use super::interior::{self, Solution};
-use super::program::Program;
+use super::program::{Measure, Program};
 use crate::chebyshev::{interpolant, series, time_at};
 use crate::dense;
 use crate::error::{Error, Result, require};
@@ -39,6 +39,16 @@ pub fn cones(gauge: &Gauge, inputs: usize) -> Vec<Arc<Cone>> {
         Kind::Smooth { p, .. } => vec![Arc::new(Cone::power(inputs, p as usize))],
         _ => gauge.vertices.iter().map(|vertex| Arc::new(Cone::ray(vertex.clone()))).collect(),
     }
+}
+
+/// The place and mass of each atom of a measure's fuel that is heavier than `least`.
+pub fn fuel_atoms(measure: &Measure, weights: &[f64], least: f64) -> Vec<(f64, f64)> {
+    let fuels: Vec<f64> = measure.cone.components.iter().map(|component| component.fuel).collect();
+    let fuel = dense::apply_transposed(weights, &fuels, measure.nodal.points);
+    if fuel.iter().sum::<f64>() < least {
+        return Vec::new();
+    }
+    atoms(&measure.nodal.moments(&fuel)).into_iter().filter(|atom| atom.1 > least).collect()
 }
 
 /// Refuses, by name, a cost that has no LMI.
@@ -158,15 +168,7 @@ impl<'a> Relaxation<'a> {
         for (((interval, channel), measure), weights) in
             self.owners.iter().zip(&self.program.measures).zip(&solution.weights)
         {
-            let mut fuel = vec![0.0; interval.points];
-            for (component, weights) in measure.cone.components.iter().zip(weights.chunks(interval.points)) {
-                dense::add_scaled(&mut fuel, component.fuel, weights);
-            }
-            let least = 1e-7 * solution.optimum.abs();
-            if fuel.iter().sum::<f64>() < least {
-                continue;
-            }
-            for (x, mass) in atoms(&measure.nodal.moments(&fuel)).into_iter().filter(|atom| atom.1 > least) {
+            for (x, mass) in fuel_atoms(measure, weights, 1e-7 * solution.optimum.abs()) {
                 // The blur keeps an atom at an edge just inside it.
                 let (stretch, x) = self.locate(interval, if x.abs() > 1.0 - 1e-5 { x.signum() } else { x });
                 let direction = self
