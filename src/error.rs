@@ -64,6 +64,11 @@ impl Error {
         }
     }
 
+    #[cfg(feature = "cli")]
+    pub(crate) fn mend(&self) -> &str {
+        &self.0.mend
+    }
+
     pub(crate) fn focus(&self) -> Option<Range<usize>> {
         self.0.focus.clone()
     }

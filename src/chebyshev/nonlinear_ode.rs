@@ -6,6 +6,7 @@ use super::series::{self, LAST, POINTS, Series, TABLES};
 use super::{Failure, Piece, check_pace};
 use crate::dense::{self, larger, vectorised};
 
+#[derive(Debug, Clone)]
 pub struct Propagator {
     pub time: f64,
     pub state: Vec<f64>,
@@ -27,7 +28,7 @@ impl Propagator {
         while self.time < goal {
             let count = ((goal - self.time) / self.step).ceil().max(1.0);
             let end = if count == 1.0 { goal } else { self.time + (goal - self.time) / count };
-            if end - self.time < 1e-13 * (goal - departure) || end == self.time {
+            if count > 1.0 && (end - self.time < 1e-13 * (goal - departure) || end == self.time) {
                 return Err(Failure::Infinite { channel: 0, time: self.time });
             }
             let mut piece = Piece::exact(self.time, end, self.state.iter().map(|&v| [v; POINTS]).collect());
@@ -44,7 +45,7 @@ impl Propagator {
                 length = length.max(series::significant_length(values, allowed));
             }
             if !converged || length >= LAST {
-                self.step = piece.width() / 2.0;
+                self.step = piece.width() * 0.499;
                 continue;
             }
             let grown = piece.width()

@@ -4,8 +4,14 @@ pub mod document;
 mod formula;
 pub mod keys;
 mod models;
+#[cfg(feature = "cli")]
+mod numerals;
 mod reader;
-mod spelling;
+pub mod spelling;
+#[cfg(feature = "cli")]
+pub mod states;
 mod text;
 mod units;
 mod values;
+#[cfg(feature = "cli")]
+pub mod variation;

@@ -60,3 +60,16 @@ impl Axes {
         self.states().map(|(place, sign)| sign * rtn[place]).collect()
     }
 }
+
+pub type Vector = [f64; 3];
+
+pub fn cross(a: &[f64], b: &[f64]) -> Vector {
+    [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
+}
+
+/// The R, T and N axes of an inertial position and velocity.
+pub fn rtn_axes(state: &[f64]) -> [Vector; 3] {
+    let unit = |vector: Vector| vector.map(|entry| entry / crate::dense::length(&vector));
+    let (radial, normal) = (unit([state[0], state[1], state[2]]), unit(cross(state, &state[3..])));
+    [radial, cross(&normal, &radial), normal]
+}

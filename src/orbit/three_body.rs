@@ -66,8 +66,12 @@ impl ThreeBody {
         self.units.unwrap_or((1.0, 1.0))
     }
 
+    pub(crate) fn is_at_point(&self) -> bool {
+        !matches!(self.reference, Reference::Trajectory(_))
+    }
+
     /// The mass of each body, and the place `position` as seen from it.
-    fn bodies(&self, position: &[f64]) -> [(f64, [f64; 3]); 2] {
+    pub(crate) fn bodies(&self, position: &[f64]) -> [(f64, [f64; 3]); 2] {
         let mu = self.mass_ratio;
         [
             (1.0 - mu, [position[0] + mu, position[1], position[2]]),
@@ -196,7 +200,7 @@ impl Dynamics for ThreeBody {
             "the state is not finite",
             "give six finite numbers"
         );
-        let is_known = horizon.start >= horizon.origin || !matches!(self.reference, Reference::Trajectory(_));
+        let is_known = horizon.start >= horizon.origin || self.is_at_point();
         require!(
             is_known,
             "time.start",

@@ -60,6 +60,10 @@ impl Date {
         Ok(Self { instant: whole_minute.to_time_scale(TimeScale::TAI) + Duration::from_seconds(second) })
     }
 
+    pub fn now() -> Self {
+        Self { instant: Epoch::now().unwrap_or_default().to_time_scale(TimeScale::TAI) }
+    }
+
     /// The UTC date so many seconds later, with `decimals` (at most 9) places of seconds.
     pub fn utc_after(self, seconds: f64, decimals: u32) -> String {
         let unit = 10_i128.pow(9 - decimals);

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::function::Horizon;
 use crate::chebyshev::{Failure, Piecewise};
+use crate::dense;
 use crate::error::Result;
 
 /// The system x' = A(t) x + B(t) u: [`Model::linear`], [`Model::keplerian`], [`Model::j2_roe`] or
@@ -86,6 +87,18 @@ pub struct Layout {
     pub lengths: usize,
     /// Whether the lengths are a position, and if so which two are drawn across and up, with the sign of "up".
     pub plane: Option<(usize, usize, f64)>,
+}
+
+impl Layout {
+    pub fn has_speeds(&self) -> bool {
+        (1..self.states.len()).contains(&self.lengths)
+    }
+
+    /// The length of a state's position and of its velocity, or else of all of it.
+    pub fn lengths_of(&self, state: &[f64]) -> (f64, Option<f64>) {
+        let (position, velocity) = state.split_at(if self.has_speeds() { self.lengths } else { state.len() });
+        (dense::length(position), self.has_speeds().then(|| dense::length(velocity)))
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]

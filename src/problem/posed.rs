@@ -9,6 +9,7 @@ use super::cost::{Span, spans};
 use super::date::Date;
 use super::dynamics::{Dynamics, Layout, Matrices, Model};
 use super::function::Horizon;
+use super::mission::Mission;
 use super::requirement::{Target, Wall};
 use crate::chebyshev::Piecewise;
 use crate::error::{Result, require};
@@ -70,6 +71,13 @@ impl ProblemBuilder {
         };
         let (initial, target) = (setting.statement.initial.clone(), setting.statement.target.clone());
         let problem = Problem { setting: Arc::new(setting), start, initial, target };
+        let is_keplerian = problem.setting.layout.has_speeds() && problem.dynamics().orbital_period().is_some();
+        require!(
+            !problem.mission().flight_j2 || is_keplerian,
+            "flight.j2",
+            "only the flight of a keplerian problem can add J2",
+            "take it out"
+        );
         if problem.dynamics().closed_form().is_none() {
             problem.matrices()?;
         }
@@ -156,6 +164,28 @@ impl Problem {
         (self.state_names().len(), self.input_names().len())
     }
 
+    pub(crate) fn mission(&self) -> &Mission {
+        &self.setting.statement.mission
+    }
+
+    /// A final state less the nearest point of the target.
+    pub(crate) fn miss(&self, state: &[f64]) -> Vec<f64> {
+        state.iter().zip(&self.target).map(|(&value, target)| value - target.nearest(value)).collect()
+    }
+
+    /// The elapsed time of a time that the user asks about.
+    pub(crate) fn elapsed_at(&self, time: f64) -> Result<f64> {
+        let (start, end) = (self.start, self.end());
+        let rounding = 8.0 * f64::EPSILON * start.abs().max(end.abs());
+        require!(
+            (start - rounding..=end + rounding).contains(&time),
+            "time",
+            "{time} is outside the horizon",
+            "ask for a time from {start} to {end}"
+        );
+        Ok(time.clamp(start, end) - self.origin())
+    }
+
     pub(crate) fn origin(&self) -> f64 {
         self.setting.horizon.origin
     }
@@ -191,10 +221,10 @@ impl Problem {
         (start < end).then_some((start, end))
     }
 
-    /// The span that holds a time of the user's clock.
-    pub(crate) fn span_at(&self, time: f64) -> Option<&Span> {
+    /// The spans that hold a time of the user's clock: two at an edge between rules.
+    pub(crate) fn spans_at(&self, time: f64) -> impl Iterator<Item = &Span> {
         let spans = &self.setting.spans;
-        spans.get(spans.partition_point(|span| span.to < time)).filter(|span| span.from <= time)
+        spans[spans.partition_point(|span| span.to < time)..].iter().take_while(move |span| span.from <= time)
     }
 
     pub(crate) fn dynamics(&self) -> &dyn Dynamics {

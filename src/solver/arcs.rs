@@ -1,6 +1,6 @@
 //! Writing continuous thrust as the arcs of a plan.
 
-use super::plan::ThrustArc;
+use super::controls::ThrustArc;
 use super::primer::scan;
 use crate::chebyshev::extrema::maximum;
 use crate::chebyshev::series::{self, Series};

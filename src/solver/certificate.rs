@@ -1,16 +1,16 @@
 //! The verdict on a plan as the user gets it. Nothing here trusts the method that made it.
 
+use super::controls::{Controls, Impulse, ThrustArc};
 use super::moments::Moments;
-use super::plan::{Controls, Impulse, Record, Status, ThrustArc};
+use super::plan::{Record, Status};
 use super::pricing::Bound;
+use crate::chebyshev::Piecewise;
 use crate::chebyshev::fit::product;
-use crate::chebyshev::{Piecewise, quadrature, series, time_at};
 use crate::dense::{self, larger};
 use crate::digits::{short, significant};
 use crate::error::Result;
 use crate::influence::Estimate;
 use crate::influence::path::explain;
-use crate::problem::Problem;
 
 /// A state may miss by this much of its scale: cost times the largest entry of its row of Gamma, plus its coast.
 pub const IMPULSE_MISS: f64 = 1e-8;
@@ -196,17 +196,6 @@ pub fn infeasible(moments: &Moments, mut costate: Vec<f64>, reason: String) -> R
     }
     let (final_state, miss) = (moments.coast.value.clone(), dense::difference(&moments.coast.value, &moments.anchor));
     Record { status: Status::Infeasible, reason: Some(reason), costate, final_state, miss, ..Record::default() }
-}
-
-/// The cost of an arc as written.
-pub fn arc_cost(problem: &Problem, arc: &ThrustArc) -> f64 {
-    let Some(span) = problem.span_at(arc.start + (arc.end - arc.start) / 2.0) else { return f64::INFINITY };
-    let rate = |x: f64| {
-        let u: Vec<f64> = arc.chebyshev.iter().map(|entry| series::evaluate(entry, x)).collect();
-        let fired = || arc.thrusters.iter().map(|entry| series::evaluate(entry, x).abs()).sum();
-        span.gauge.norm(&u).unwrap_or_else(fired) * span.weight.at(time_at(arc.start, arc.end, x))
-    };
-    quadrature::integrate(&rate, 0.0) * (arc.end - arc.start) / 2.0
 }
 
 /// The result for an engine that cannot do what is asked, with the `least` acceleration that can.

@@ -138,10 +138,15 @@ impl Problem {
     }
 }
 
+pub fn check_points(points: usize) -> Result<()> {
+    let most = limits::HIERARCHY_POINTS;
+    require!((2..=most).contains(&points), "points", "{points} points are asked for", "give from 2 to {most}");
+    Ok(())
+}
+
 impl Interpolated {
     fn new(problem: &Problem, points: usize) -> Result<Self> {
-        let most = limits::HIERARCHY_POINTS;
-        require!((2..=most).contains(&points), "points", "{points} points are asked for", "give from 2 to {most}");
+        check_points(points)?;
         problem.check_plain("the LMI on fixed points")?;
         check_costs(problem)?;
         let (exact, (start, end)) = (Tables::new(problem, &Preparation::Nothing)?, problem.elapsed());

@@ -9,6 +9,7 @@ mod basis;
 mod certificate;
 mod conic;
 mod constrained;
+pub mod controls;
 mod engine;
 mod grid;
 pub mod hierarchy;
@@ -21,3 +22,5 @@ mod pricing;
 mod primer;
 mod reach;
 pub mod solve;
+
+pub use constrained::breach;

@@ -5,10 +5,11 @@ use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 
+use super::controls::{Controls, Impulse, ThrustArc};
 use crate::chebyshev::fit::product;
 use crate::chebyshev::{Piece, Piecewise, Series, series};
-use crate::error::{Result, require};
-use crate::influence::path::{Jump, Path, costate_path, explain, state_path};
+use crate::error::Result;
+use crate::influence::path::{Jump, Path, costate_path, explain};
 use crate::problem::Problem;
 use crate::problem::requirement::Wall;
 
@@ -51,52 +52,6 @@ impl fmt::Display for Status {
 impl fmt::Display for Method {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(&format!("{self:?}").to_lowercase())
-    }
-}
-
-/// An instant change: the state jumps by B(`time`) `u`.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Impulse {
-    /// On the problem's clock.
-    pub time: f64,
-    /// An entry for each input.
-    pub u: Vec<f64>,
-    /// Under a rule with thrusters, how much each one fires. Else empty.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub thrusters: Vec<f64>,
-}
-
-/// Continuous thrust between two times.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct ThrustArc {
-    /// On the problem's clock.
-    pub start: f64,
-    /// On the problem's clock.
-    pub end: f64,
-    /// For each input, the Chebyshev coefficients of u on [`start`, `end`].
-    pub chebyshev: Vec<Vec<f64>>,
-    /// Under a rule with thrusters, the same for the rate at which each one fires. Else empty.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub thrusters: Vec<Vec<f64>>,
-}
-
-impl ThrustArc {
-    /// The input at a time in the arc.
-    pub fn u(&self, time: f64) -> Vec<f64> {
-        let piece = self.piece(0.0);
-        piece.at(piece.coordinate(time))
-    }
-
-    /// The integral of the input over the arc.
-    pub fn total(&self) -> Vec<f64> {
-        self.piece(0.0).series.iter().map(|u| series::integral(u) * (self.end - self.start) / 2.0).collect()
-    }
-
-    /// The input as a function of the time since `origin`.
-    pub(crate) fn piece(&self, origin: f64) -> Piece {
-        Piece::exact(self.start - origin, self.end - origin, self.chebyshev.iter().map(|u| series::padded(u)).collect())
     }
 }
 
@@ -285,24 +240,12 @@ impl Plan {
 
     /// The state of the linear model at a time of the horizon, after any impulse at that time.
     pub fn state(&self, time: f64) -> Result<Vec<f64>> {
-        Ok(self.state_path()?.at(self.elapsed(time)?))
+        Ok(self.state_path()?.at(self.problem.elapsed_at(time)?))
     }
 
     /// The primer vector at a time of the horizon: B(t)' Phi(end, t)' y, plus the effect of active constraints.
     pub fn primer(&self, time: f64) -> Result<Vec<f64>> {
-        Ok(self.primer_curve()?.at(self.elapsed(time)?))
-    }
-
-    fn elapsed(&self, time: f64) -> Result<f64> {
-        let (start, end) = (self.problem.start(), self.problem.end());
-        let rounding = 8.0 * f64::EPSILON * start.abs().max(end.abs());
-        require!(
-            (start - rounding..=end + rounding).contains(&time),
-            "time",
-            "{time} is outside the horizon",
-            "ask for a time from {start} to {end}"
-        );
-        Ok(time.clamp(start, end) - self.problem.origin())
+        Ok(self.primer_curve()?.at(self.problem.elapsed_at(time)?))
     }
 
     pub(crate) fn state_path(&self) -> Result<&Path> {
@@ -315,19 +258,6 @@ impl Plan {
     pub(crate) fn primer_curve(&self) -> Result<&Piecewise> {
         let curve = self.primer.get_or_init(|| Ok(self.record.dual_paths(&self.problem)?.1));
         curve.as_ref().map_err(Clone::clone)
-    }
-}
-
-/// A plan's inputs in elapsed time.
-#[derive(Debug, Clone, Default)]
-pub struct Controls {
-    pub impulses: Vec<Jump>,
-    pub arcs: Vec<Piece>,
-}
-
-impl Controls {
-    pub fn fly(&self, problem: &Problem, interval: (f64, f64), initial: &[f64]) -> Result<Path> {
-        state_path(problem, interval, initial, &self.impulses, &self.arcs)
     }
 }
 

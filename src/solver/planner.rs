@@ -7,6 +7,7 @@ use std::time::Instant;
 use rayon::prelude::*;
 
 use super::basis::Basis;
+use super::certificate::{ARC_MISS, IMPULSE_MISS, row_reach};
 use super::moments::Moments;
 use super::plan::{Plan, Record, Status};
 use super::solve::{Options, Tables, solve, timed};
@@ -107,6 +108,17 @@ impl Planner {
         }
         let nominal = self.nominal.get().and_then(Option::as_ref);
         replans.par_iter().map(|replan| self.solve_after(replan, nominal)).collect()
+    }
+
+    /// How far each state of a plan for the prepared problem may miss.
+    pub(crate) fn allowed_miss(&self, plan: &Plan) -> Vec<f64> {
+        let (moments, share) =
+            (self.tables.moments(&self.problem), if plan.arcs().is_empty() { IMPULSE_MISS } else { ARC_MISS });
+        row_reach(&moments)
+            .iter()
+            .zip(&moments.coast.value)
+            .map(|(reach, coast)| share * (plan.cost() * reach + coast.abs()))
+            .collect()
     }
 
     fn solve_after(&self, replan: &Replan, earlier: Option<&Record>) -> Result<Plan> {

@@ -46,13 +46,21 @@ fn slack(problem: &Problem, wall: &Wall, path: &Path) -> std::result::Result<Vec
 }
 
 pub fn passage(problem: &Problem, record: &Record) -> Result<Passage> {
-    let path = record.controls(problem).fly(problem, problem.elapsed(), &problem.initial)?;
+    passage_of(problem, &record.controls(problem).fly(problem, problem.elapsed(), &problem.initial)?)
+}
+
+/// How a path passes a wall by more than the tolerance, in words, if it does.
+pub fn breach(problem: &Problem, path: &Path) -> Result<Option<String>> {
+    Ok(if problem.is_constrained() { passage_of(problem, path)?.breach } else { None })
+}
+
+fn passage_of(problem: &Problem, path: &Path) -> Result<Passage> {
     let mut passage =
         Passage { breach: None, contacts: Vec::new(), depths: Vec::new(), magnitudes: path.curve.magnitudes() };
     let mut worst = TRESPASS;
     for wall in &problem.setting.walls {
         let scale = dense::dot(&wall.row.magnitudes(), &passage.magnitudes).max(f64::MIN_POSITIVE);
-        let pieces = slack(problem, wall, &path).map_err(|failure| explain(problem, failure))?;
+        let pieces = slack(problem, wall, path).map_err(|failure| explain(problem, failure))?;
         let lowest = |piece: &Piece| {
             let (x, depth) = maximum(&piece.series[0].map(|c| -c), 1e-10 * scale);
             (depth + piece.error[0], piece.time(x))

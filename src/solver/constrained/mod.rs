@@ -16,5 +16,5 @@ mod primal;
 mod refine;
 mod structure;
 
-pub use check::admitted;
+pub use check::{admitted, breach};
 pub use refine::solve;

@@ -11,7 +11,7 @@ use crate::dense;
 use crate::error::Result;
 use crate::problem::gauge::{Gauge, Kind};
 use crate::solver::arcs::write_arc;
-use crate::solver::certificate::{Delivery, arc_cost};
+use crate::solver::certificate::Delivery;
 use crate::solver::impulsive::writing::deliver;
 use crate::solver::moments::{Burn, Moments, Support};
 
@@ -237,6 +237,6 @@ pub fn write(moments: &Moments, stage: &Stage, solved: &Solved) -> Delivery {
         delivery.arcs.push(write_arc(problem, span, (pair[0], pair[1]), rates, negligible));
     }
     delivery.arcs.retain(|arc| arc.start < arc.end);
-    delivery.cost += delivery.arcs.iter().map(|arc| arc_cost(problem, arc)).sum::<f64>();
+    delivery.cost += delivery.arcs.iter().map(|arc| arc.cost(problem)).sum::<f64>();
     delivery
 }

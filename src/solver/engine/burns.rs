@@ -8,8 +8,8 @@ use crate::chebyshev::{Piecewise, time_at};
 use crate::dense;
 use crate::problem::gauge::Kind;
 use crate::solver::arcs::write_arc;
+use crate::solver::controls::ThrustArc;
 use crate::solver::moments::Moments;
-use crate::solver::plan::ThrustArc;
 use crate::solver::primer::values_at;
 
 /// A ramp on less than this much of a stretch's x is a switch, blurred by the smoothing.

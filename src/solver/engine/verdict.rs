@@ -6,7 +6,7 @@ use super::dual::{Ramp, add_leeways, earnings};
 use crate::chebyshev::{series, time_at};
 use crate::dense;
 use crate::error::Result;
-use crate::solver::certificate::{Delivery, arc_cost, judge, too_weak};
+use crate::solver::certificate::{Delivery, judge, too_weak};
 use crate::solver::moments::Moments;
 use crate::solver::plan::{Record, Status};
 use crate::solver::pricing::{Bound, admissible_costate, peaks, primer_error, worth};
@@ -27,7 +27,7 @@ pub fn solve(moments: &Moments, limit: f64, ideal: &Record, tolerance: f64, most
         sum
     });
     let arcs = arcs(moments, limit, &ascent.y, Ramp { level: 1.0, width });
-    let cost = arcs.iter().map(|arc| arc_cost(moments.problem, arc)).sum();
+    let cost = arcs.iter().map(|arc| arc.cost(moments.problem)).sum();
     let (costate, worth, earned) = balance(moments, limit, &ascent.y, 1.0);
     let bound = (worth - earned).max(0.0);
     let mut record = judge(

@@ -1,11 +1,10 @@
 //! Between burns, which the methods work with, and impulses, which the user gets.
 
 use crate::dense;
-use crate::problem::cost::Span;
 use crate::problem::gauge::{Gauge, Input, Kind};
 use crate::solver::certificate::Delivery;
+use crate::solver::controls::Impulse;
 use crate::solver::moments::{Burn, Moments, Support};
-use crate::solver::plan::Impulse;
 
 /// The impulses of a support: one for each time, in the user's units and on the user's clock. `scale` is the
 /// cost of a unit of mass.
@@ -44,13 +43,9 @@ pub fn deliver(moments: &Moments, support: &Support, scale: f64) -> Delivery {
         }
     }
     for (impulse, span) in delivery.impulses.iter().zip(spans) {
-        delivery.cost += impulse_cost(&problem.setting.spans[span], impulse);
+        delivery.cost += impulse.cost_in(&problem.setting.spans[span]);
     }
     delivery
-}
-
-fn impulse_cost(span: &Span, impulse: &Impulse) -> f64 {
-    span.weight.at(impulse.time) * span.gauge.norm(&impulse.u).unwrap_or_else(|| impulse.thrusters.iter().sum())
 }
 
 /// Moves each burn to the nearest time that the user's clock can show.

@@ -1,0 +1,66 @@
+//! From arguments to an exit code.
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser};
+
+use super::arguments::{Arguments, Command};
+use super::writing::print;
+use super::{batch, compare, example, hierarchy, simulate, solve, sweep};
+use crate::error::{ErrorKind, Result};
+use crate::file::document::Document;
+use crate::file::keys::schema;
+use crate::solver::plan::Status;
+
+/// Runs the command on this process's arguments.
+pub fn run() -> ExitCode {
+    match dispatch(Arguments::parse().command) {
+        Ok(Status::Optimal) => ExitCode::SUCCESS,
+        Ok(Status::Infeasible) => ExitCode::from(3),
+        Ok(Status::Uncertified) => ExitCode::from(4),
+        Err(error) => {
+            // With standard error closed too, the exit code is all that is left to say it.
+            let _ = writeln!(std::io::stderr(), "error: {error}");
+            ExitCode::from(if error.kind() == ErrorKind::Io { 1 } else { 2 })
+        }
+    }
+}
+
+/// Runs `work` on a problem file. An error that names a key of the file shows its line.
+fn on_file<T>(path: &std::path::Path, work: impl FnOnce(&Document) -> Result<T>) -> Result<T> {
+    let document = Document::load(path)?;
+    work(&document).map_err(|error| document.locate(error))
+}
+
+fn dispatch(command: Command) -> Result<Status> {
+    match command {
+        Command::Solve(arguments) => {
+            return on_file(&arguments.common.file, |document| solve::run(document, &arguments));
+        }
+        Command::Simulate { common, runs, seed } => {
+            return on_file(&common.file, |document| simulate::run(document, &common, runs, seed));
+        }
+        Command::Hierarchy { common, points } => {
+            on_file(&common.file, |document| hierarchy::run(&document.problem()?, &common, &points))?
+        }
+        Command::Compare { common, grid, solver } => {
+            on_file(&common.file, |document| compare::run(&document.problem()?, &common, &grid, &solver.options()))?
+        }
+        Command::Sweep { common, vary, solver, csv } => {
+            on_file(&common.file, |document| sweep::run(document, &common, &vary, &solver.options(), csv.as_deref()))?
+        }
+        Command::Batch(arguments) => on_file(&arguments.file, |document| batch::run(&document.problem()?, &arguments))?,
+        Command::Example { name } => drop(print(&example::text(name.as_deref())?)?),
+        Command::Sdpa { file, points } => {
+            drop(print(&on_file(&file, |document| document.problem()?.to_sdpa(points))?)?)
+        }
+        Command::Schema => drop(print(&schema())?),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "lawden", &mut script);
+            print(&String::from_utf8_lossy(&script))?;
+        }
+    }
+    Ok(Status::Optimal)
+}

@@ -1,0 +1,117 @@
+//! Correction for the nonlinear flight: aim the linear plan off the target by what the linear model gets wrong.
+
+use std::time::Instant;
+
+use super::world::World;
+use crate::dense::{self, dot};
+use crate::digits::{counted, significant};
+use crate::error::Result;
+use crate::problem::Problem;
+use crate::problem::requirement::Target;
+use crate::solver::breach;
+use crate::solver::plan::{Correction, Plan, Record, Status};
+use crate::solver::planner::Replan;
+use crate::solver::solve::{Options, timed};
+
+const MOST_ROUNDS: usize = 40;
+/// The rounds go on until the miss is this share of what is allowed, or stops falling.
+const AIM: f64 = 1e-3;
+
+impl Problem {
+    /// Solves again and again, with the target shifted, until the nonlinear flight of [`Plan::fly`] reaches the target.
+    /// The final state and the miss of the plan are that flight's; its lower bound is that of the shifted linear
+    /// problem. If the rounds do not converge, the plan is uncertified and says so.
+    pub fn solve_corrected(&self, options: &Options) -> Result<Plan> {
+        let clock = Instant::now();
+        World::of(self)?;
+        let planner = self.prepare()?;
+        let mut shift = vec![0.0; self.sizes().0];
+        let mut best: Option<(f64, Record, Option<String>)> = None;
+        // The shift, and its disagreement with the error of the linear model, in the round before.
+        let mut earlier: Option<(Vec<f64>, Vec<f64>, f64)> = None;
+        let (mut rounds, mut obstacle) = (0, String::new());
+        loop {
+            let aim = self
+                .target
+                .iter()
+                .zip(&shift)
+                .map(|(target, shift)| Target { min: target.min + shift, max: target.max + shift });
+            let attempt = planner
+                .solve(&Replan::default().target(aim).options(*options))
+                .map(|plan| Plan::new(self.clone(), plan.record));
+            let (plan, flight) = match attempt.and_then(|plan| Ok((plan.fly()?, plan))) {
+                Ok((flight, plan)) if plan.record.gap.is_some() => (plan, flight),
+                Ok((_, plan)) if rounds == 0 => return Ok(plan),
+                Err(error) if rounds == 0 => return Err(error),
+                stopped => {
+                    let why = stopped
+                        .map_or_else(|error| error.headline(), |(_, plan)| plan.reason().unwrap_or("").to_owned());
+                    obstacle = format!(", and then for the shifted target {why}");
+                    break;
+                }
+            };
+            let allowed = with_floor(planner.allowed_miss(&plan), self);
+            let scaled = |vector: &[f64]| {
+                vector.iter().zip(&allowed).map(|(value, allowed)| value / allowed).collect::<Vec<f64>>()
+            };
+            let size = dense::max_abs(&scaled(&flight.miss));
+            let has_stalled = best.as_ref().is_some_and(|best| size > best.0 / 2.0 && best.0 <= 1.0);
+            if best.as_ref().is_none_or(|best| size < best.0) {
+                let correction = Some(Correction { converged: false, rounds, target_shift: shift.clone() });
+                let record = Record {
+                    final_state: flight.final_state.clone(),
+                    miss: flight.miss.clone(),
+                    correction,
+                    ..plan.record.clone()
+                };
+                best = Some((size, record, breach(self, &flight.path)?));
+            }
+            if size <= AIM || has_stalled || rounds == MOST_ROUNDS {
+                break;
+            }
+            rounds += 1;
+            let mut next = dense::difference(plan.final_state(), &flight.final_state);
+            let residual = scaled(&dense::difference(&next, &shift));
+            if let Some((older, older_residual, _)) =
+                earlier.replace((next.clone(), residual.clone(), size)).filter(|earlier| size > 0.3 * earlier.2)
+            {
+                // Where the plain rounds are slow or swing, the secant through the last two is followed.
+                let change = dense::difference(&residual, &older_residual);
+                let share = (dot(&residual, &change) / dot(&change, &change).max(f64::MIN_POSITIVE)).clamp(-3.0, 0.9);
+                let back = dense::difference(&older, &next);
+                dense::add_scaled(&mut next, share, &back);
+            }
+            shift = next;
+        }
+        let (size, mut record, breach) = best.unwrap_or_default();
+        if let Some(correction) = &mut record.correction {
+            (correction.converged, correction.rounds) = (size <= 1.0, rounds);
+        }
+        let reason = if size > 1.0 {
+            let miss = significant(dense::length(&record.miss[..self.setting.layout.lengths]), 3);
+            Some(format!(
+                "the correction did not converge: after {} the nonlinear flight still misses by {miss}{obstacle}",
+                counted(rounds, "round")
+            ))
+        } else {
+            breach.map(|breach| {
+                format!("the constraints are held in the linear model only: in the nonlinear flight {breach}")
+            })
+        };
+        if reason.is_some() {
+            (record.status, record.reason) = (Status::Uncertified, reason);
+        }
+        Ok(timed(self.clone(), record, clock))
+    }
+}
+
+/// A state that the linear model leaves at zero has no scale of its own, and takes a share of the others'.
+fn with_floor(allowed: Vec<f64>, problem: &Problem) -> Vec<f64> {
+    let (lengths, duration) = (problem.setting.layout.lengths, problem.end() - problem.start());
+    let length = dense::max_abs(&allowed[..lengths]).max(dense::max_abs(&allowed[lengths..]) * duration).max(1e-200);
+    allowed
+        .iter()
+        .enumerate()
+        .map(|(i, own)| own.max(AIM * length / if i < lengths { 1.0 } else { duration }))
+        .collect()
+}

@@ -1,0 +1,5 @@
+//! The `lawden` command.
+
+fn main() -> std::process::ExitCode {
+    lawden::internal::run()
+}

@@ -1,0 +1,13 @@
+//! Results for people and for other programs: text, JSON, CSV, OPM, plots and reports.
+
+mod burns;
+pub mod chart;
+pub mod csv;
+pub mod figures;
+pub mod json;
+mod opm;
+pub mod page;
+mod report;
+pub mod summary;
+mod svg;
+pub mod table;

@@ -1,0 +1,109 @@
+//! The page and the main figure of a plan.
+
+use super::csv::state_headings;
+use super::figures::{figures, main_figure};
+use super::page::Page;
+use super::summary::{Checks, Summary, UnitNames, checks, quantity};
+use super::table::{Table, escaped, labelled};
+use crate::digits::significant;
+use crate::error::Result;
+use crate::flight::flown::{Approach, Flight, Safety};
+use crate::solver::plan::{Plan, Status};
+
+impl Plan {
+    /// One self-contained HTML page: the verdict, the burns, the figures, the nonlinear flight and the safety check.
+    pub fn to_html(&self) -> Result<String> {
+        self.report(&checks(self))
+    }
+
+    /// The main figure: the path in the orbital plane, or for a model with none, the states against time.
+    pub fn to_svg(&self) -> Result<String> {
+        let flight = self.fly().ok().filter(|_| self.status() != Status::Infeasible);
+        Ok(main_figure(self, flight.as_ref())?.to_svg())
+    }
+
+    /// The verdict and the burns as a fragment of HTML, for a notebook.
+    #[doc(hidden)]
+    pub fn to_html_fragment(&self) -> String {
+        let summary = Summary::new(self, &None);
+        let lines: Vec<String> = summary
+            .facts
+            .iter()
+            .map(|(name, value)| format!("{name}: {value}"))
+            .chain(summary.warnings)
+            .map(|line| escaped(&line))
+            .collect();
+        let table = if summary.burns.rows.is_empty() { String::new() } else { summary.burns.html(100) };
+        format!("<p><b>{}</b></p>{table}<p>{}</p>", escaped(&summary.verdict), lines.join("<br>"))
+    }
+
+    pub(crate) fn report(&self, checks: &Checks) -> Result<String> {
+        let (problem, summary) = (self.problem(), Summary::new(self, checks));
+        let flown = checks.as_ref().and_then(|checks| checks.as_ref().ok());
+        let mut page = Page::new(problem, "Plan", &summary.heading[summary.heading.len() - 1]);
+        page.banner(&self.status().to_string(), &summary.verdict);
+        summary.warnings.iter().for_each(|warning| page.banner("warning", &format!("warning: {warning}")));
+        if !summary.burns.rows.is_empty() {
+            page.section(
+                "Burns",
+                if self.arcs().is_empty() {
+                    ""
+                } else {
+                    "A row with an end is an arc of continuous thrust, and shows its integral."
+                },
+            );
+            page.table(&summary.burns);
+        }
+        page.facts(&summary.facts);
+        let explanation = match self.status() {
+            Status::Infeasible => "There is no plan. These show the coast from the initial state.",
+            _ if problem.max_acceleration().is_some() => "The engine fires where the primer is above its limit of 1.",
+            _ => "A plan is optimal when the primer never passes 1 and every burn is where it reaches 1.",
+        };
+        page.section("Figures", explanation);
+        page.figures(&figures(self, flown.map(|flown| &flown.0))?);
+        if let Some((flight, safety)) = flown {
+            page.section("Nonlinear flight", &format!("Where the plan ends in {} flight.", flight.model));
+            page.table(&self.arrival_table(flight));
+            page.section("Passive safety", "The closest approach to the target, as planned and in free drift after an engine failure. A drift is followed to the end of the horizon, and for at least one revolution.");
+            page.table(&self.safety_table(safety));
+        }
+        Ok(page.finish(problem))
+    }
+
+    fn arrival_table(&self, flight: &Flight) -> Table {
+        let (mut table, digits) = (Table::default(), |value: &f64| significant(*value, 6));
+        table.column("state", state_headings(self.problem(), ""));
+        table.column(
+            "goal",
+            self.problem.target.iter().map(|target| match (target.min, target.max) {
+                (min, max) if min == max => digits(&min),
+                (f64::NEG_INFINITY, f64::INFINITY) => "free".into(),
+                (min, max) => format!("{} to {}", digits(&min), digits(&max)),
+            }),
+        );
+        table.column("reached", flight.final_state.iter().map(digits));
+        table.column("miss", flight.miss.iter().map(|miss| significant(*miss, 3)));
+        table
+    }
+
+    fn safety_table(&self, safety: &Safety) -> Table {
+        let (units, mut table) = (UnitNames::of(self.problem()), Table::default());
+        let cases: Vec<&Approach> = [&safety.planned].into_iter().chain(&safety.failures).collect();
+        let case = |approach: &&Approach| {
+            approach
+                .failure_time
+                .map_or("as planned".into(), |time| format!("fails at t = {}", quantity(time, 7, units.time)))
+        };
+        table.column("case", cases.iter().map(case));
+        table.column(labelled("closest", units.length), cases.iter().map(|approach| significant(approach.distance, 5)));
+        table.numbers(labelled("at time", units.time), cases.iter().map(|approach| Some(approach.time)));
+        if self.problem.mission().keep_out_radius.is_some() {
+            table.column(
+                "keep-out",
+                cases.iter().map(|approach| if approach.inside_keep_out { "INSIDE" } else { "clear" }.to_owned()),
+            );
+        }
+        table
+    }
+}

@@ -1,0 +1,311 @@
+//! A plan in words and tables, the same for a terminal and for a page.
+
+use std::fmt;
+
+use super::burns::{Burn, burns, date};
+use super::table::{DIGITS, Table, aligned, labelled, printable};
+use crate::dense;
+use crate::digits::{counted, short, significant};
+use crate::error::Result;
+use crate::flight::flown::{Approach, Flight, Safety};
+use crate::flight::world::World;
+use crate::problem::Problem;
+use crate::problem::dynamics::Units;
+use crate::solver::plan::{Plan, Status};
+
+/// The units that a problem's numbers are written in. They are empty where the model's are its own.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct UnitNames {
+    pub time: &'static str,
+    pub length: &'static str,
+    pub speed: &'static str,
+    pub acceleration: &'static str,
+}
+
+impl UnitNames {
+    pub fn of(problem: &Problem) -> Self {
+        let si = Self { time: "s", length: "m", speed: "m/s", acceleration: "m/s^2" };
+        if problem.setting.layout.units == Units::Si { si } else { Self::default() }
+    }
+
+    pub fn state(self, problem: &Problem, index: usize) -> &'static str {
+        if index < problem.setting.layout.lengths { self.length } else { self.speed }
+    }
+}
+
+pub fn quantity(value: f64, digits: usize, unit: &str) -> String {
+    format!("{} {unit}", significant(value, digits)).trim_end().to_owned()
+}
+
+/// The nonlinear flight of a plan and its safety, or why they could not be had.
+pub type Checks = Option<Result<(Flight, Safety)>>;
+
+/// None if the model has no nonlinear equations, or there is no plan to fly.
+pub fn checks(plan: &Plan) -> Checks {
+    let can_fly = World::of(plan.problem()).is_ok() && plan.status() != Status::Infeasible;
+    can_fly.then(|| {
+        plan.fly().and_then(|flight| Ok((plan.safety_of(&flight)?, flight))).map(|(safety, flight)| (flight, safety))
+    })
+}
+
+pub struct Summary {
+    pub heading: Vec<String>,
+    pub verdict: String,
+    pub burns: Table,
+    pub facts: Vec<(String, String)>,
+    pub warnings: Vec<String>,
+}
+
+impl Summary {
+    pub fn new(plan: &Plan, checks: &Checks) -> Self {
+        let (problem, units) = (plan.problem(), UnitNames::of(plan.problem()));
+        let horizon = format!(
+            "{}, t from {} to {}",
+            problem.setting.layout.description,
+            significant(problem.start(), 12),
+            quantity(problem.end(), 12, units.time)
+        );
+        let kinds =
+            [(plan.impulses().len(), "impulse"), (plan.arcs().len(), "arc")].into_iter().filter(|kind| kind.0 > 0);
+        let parts: Vec<String> = kinds.map(|(count, noun)| counted(count, noun)).collect();
+        let outcome = match plan.record.cost {
+            None => plan.reason().unwrap_or("").to_owned(),
+            Some(_) if parts.is_empty() => if plan.status() == Status::Optimal {
+                "coasting reaches the target, at no cost"
+            } else {
+                "no plan was found"
+            }
+            .to_owned(),
+            Some(cost) => format!("cost {} in {}", quantity(cost, DIGITS, units.speed), parts.join(" and ")),
+        };
+        let mut summary = Self {
+            heading: problem
+                .title()
+                .map(|title| title.chars().take(300).collect())
+                .into_iter()
+                .chain([horizon])
+                .collect(),
+            verdict: format!("{}: {outcome}", plan.status()),
+            burns: burn_table(plan),
+            facts: Vec::new(),
+            warnings: plan
+                .reason()
+                .filter(|_| plan.status() == Status::Uncertified)
+                .map(String::from)
+                .into_iter()
+                .collect(),
+        };
+        summary.add_certificate(plan, units);
+        match checks {
+            Some(Ok((flight, safety))) => summary.add_flight(plan, flight, safety, units),
+            Some(Err(error)) => summary.warnings.push(error.headline()),
+            None if problem.mission().keep_out_radius.is_some() && World::of(problem).is_err() => {
+                summary
+                    .warnings
+                    .push("`keep_out_radius` is not checked: that needs the model keplerian or three-body".into());
+            }
+            None => {}
+        }
+        let effort =
+            format!("{}, {} ms", counted(plan.iterations(), "iteration"), significant(1e3 * plan.seconds(), 2));
+        summary.fact("method", format!("{} ({effort})", plan.method()));
+        summary
+    }
+
+    fn fact(&mut self, name: &str, value: String) {
+        self.facts.push((name.to_owned(), value));
+    }
+
+    fn add_certificate(&mut self, plan: &Plan, units: UnitNames) {
+        let (problem, cost) = (plan.problem(), |value: f64| quantity(value, DIGITS, units.speed));
+        if let Some(bound) = plan.record.lower_bound {
+            let gap = plan.record.gap.map_or(String::new(), |gap| format!(" (gap {})", significant(gap, 2)));
+            self.fact(
+                "lower bound",
+                format!(
+                    "{}{gap}{}",
+                    cost(bound),
+                    if plan.correction().is_some() { ", for the shifted linear problem" } else { "" }
+                ),
+            );
+        }
+        for (name, value) in [("LMI optimum", plan.relaxation()), ("with impulses", plan.impulsive_cost())] {
+            self.facts.extend(value.map(|value| (name.to_owned(), cost(value))));
+        }
+        if let Some(least) = plan.least_acceleration() {
+            self.fact("least acceleration", quantity(least, DIGITS, units.acceleration));
+        }
+        if plan.status() == Status::Infeasible {
+            if plan.costate().iter().any(|&y| y != 0.0) {
+                self.fact(
+                    "costate",
+                    format!("[{}]", plan.costate().iter().map(|&y| short(y)).collect::<Vec<_>>().join(", ")),
+                );
+            }
+            return;
+        }
+        if let Some(kilograms) = plan.propellant() {
+            self.fact("propellant", quantity(kilograms, 5, "kg"));
+        }
+        let mut walls: Vec<(usize, &str)> =
+            plan.active().iter().map(|contact| (contact.constraint, contact.bound.as_str())).collect();
+        walls.sort_unstable();
+        walls.dedup();
+        for (number, bound) in walls {
+            let own =
+                plan.active().iter().filter(|contact| (contact.constraint, contact.bound.as_str()) == (number, bound));
+            let times: Vec<String> = own
+                .map(|c| {
+                    if c.start < c.end {
+                        format!("from {} to {}", short(c.start), short(c.end))
+                    } else {
+                        format!("at {}", short(c.start))
+                    }
+                })
+                .collect();
+            let more = if times.len() > 8 { format!(", and {} more times", times.len() - 8) } else { String::new() };
+            self.fact(
+                &format!("constraint {number}"),
+                format!(
+                    "{} {}{more}",
+                    format!("on its {bound} {}", times[..times.len().min(8)].join(", ")),
+                    units.time
+                )
+                .trim_end()
+                .to_owned(),
+            );
+        }
+        match plan.correction() {
+            Some(correction) => self.fact(
+                "correction",
+                format!(
+                    "{} after {}",
+                    if correction.converged { "converged" } else { "stopped" },
+                    counted(correction.rounds, "round")
+                ),
+            ),
+            None => self
+                .fact(if World::of(problem).is_ok() { "miss, linear" } else { "miss" }, miss(problem, plan.miss(), 2)),
+        }
+    }
+
+    fn add_flight(&mut self, plan: &Plan, flight: &Flight, safety: &Safety, units: UnitNames) {
+        let problem = plan.problem();
+        self.fact(&format!("miss, {}", flight.model), miss(problem, &flight.miss, 3));
+        let distance = |state: &[f64]| problem.setting.layout.lengths_of(state).0;
+        // It matters beside how near the plan is to end, but not beside the distances flown.
+        let matters =
+            distance(&flight.miss) > (1e-3 * distance(plan.final_state())).max(1e-5 * distance(problem.initial()));
+        if matters && plan.correction().is_none() && plan.record.gap.is_some() {
+            let amount = quantity(distance(&flight.miss), 3, units.length);
+            self.warnings
+                .push(format!("this plan misses by {amount} in {} flight; --correct mends that", flight.model));
+        }
+        let place = |approach: &Approach| {
+            format!(
+                "{} at t = {}",
+                quantity(approach.distance, 4, units.length),
+                quantity(approach.time, DIGITS, units.time)
+            )
+        };
+        self.fact("closest approach", place(&safety.planned));
+        let failing = |approach: &Approach| {
+            format!("before the burn at t = {}", quantity(approach.failure_time.unwrap_or(0.0), DIGITS, units.time))
+        };
+        if let Some(worst) = safety.failures.iter().min_by(|a, b| a.distance.total_cmp(&b.distance)) {
+            self.fact(
+                "if the engine fails",
+                format!("{}, at worst, {}", quantity(worst.distance, 4, units.length), failing(worst)),
+            );
+        }
+        let radius = quantity(problem.mission().keep_out_radius.unwrap_or(0.0), 6, units.length);
+        for approach in
+            [&safety.planned].into_iter().chain(&safety.failures).filter(|approach| approach.inside_keep_out).take(8)
+        {
+            let subject = if approach.failure_time.is_some() {
+                format!("if the engine fails {}, the drift", failing(approach))
+            } else {
+                "the plan".to_owned()
+            };
+            self.warnings.push(format!("{subject} comes inside the keep-out radius of {radius}: {}", place(approach)));
+        }
+    }
+}
+
+fn miss(problem: &Problem, miss: &[f64], digits: usize) -> String {
+    let ((position, velocity), units) = (problem.setting.layout.lengths_of(miss), UnitNames::of(problem));
+    let velocity = velocity.map(|velocity| quantity(velocity, digits, units.speed));
+    match velocity {
+        Some(velocity) if units.length.is_empty() => {
+            format!("{} in position, {velocity} in velocity", significant(position, digits))
+        }
+        Some(velocity) => format!("{}, {velocity}", quantity(position, digits, units.length)),
+        None => quantity(position, digits, units.length),
+    }
+}
+
+fn burn_table(plan: &Plan) -> Table {
+    let (problem, burns, units, mut table) =
+        (plan.problem(), burns(plan), UnitNames::of(plan.problem()), Table::default());
+    if burns.is_empty() {
+        return table;
+    }
+    table.column("#", (1..=burns.len()).map(|number| number.to_string()));
+    // A late clock keeps the decimals that the length of the horizon calls for.
+    let decimals = (DIGITS as f64 - 1.0 - (problem.end() - problem.start()).log10().floor()).max(0.0) as usize;
+    let time = |time: f64| if decimals > 12 { significant(time, DIGITS) } else { format!("{:.decimals$}", time + 0.0) };
+    table.column(labelled("time", units.time), burns.iter().map(|burn| time(burn.start)));
+    if !plan.arcs().is_empty() {
+        table.column(
+            labelled("until", units.time),
+            burns.iter().map(|burn| burn.arc.map_or(String::new(), |arc| time(arc.end))),
+        );
+    }
+    if problem.setting.epoch.is_some() {
+        table.column("date [UTC]", burns.iter().filter_map(|burn| date(problem, burn.start, 3)));
+    }
+    let write = aligned(burns.iter().map(|burn| dense::max_abs(&burn.u)).fold(0.0, f64::max), DIGITS);
+    for (j, name) in problem.input_names().iter().enumerate() {
+        table.column(labelled(name, units.speed), burns.iter().map(|burn| write(burn.u[j])));
+    }
+    table.numbers(labelled("cost", units.speed), burns.iter().map(|burn| Some(burn.cost)));
+    if burns[0].propellant.is_some() {
+        table.numbers("propellant [kg]", burns.iter().map(|burn| burn.propellant));
+    }
+    if burns.iter().any(|burn| burn.thrusters.len() > 1) {
+        let fired = |burn: &Burn| {
+            burn.thrusters
+                .iter()
+                .enumerate()
+                .filter(|(_, fuel)| **fuel > 0.0)
+                .map(|(k, fuel)| format!("#{} {}", k + 1, short(*fuel)))
+                .collect::<Vec<_>>()
+                .join(", ")
+        };
+        table.column("thrusters fired", burns.iter().map(fired));
+    }
+    table
+}
+
+impl fmt::Display for Summary {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.heading.iter().try_for_each(|line| writeln!(f, "{}", printable(line)))?;
+        writeln!(f, "\n{}\n", printable(&self.verdict))?;
+        if !self.burns.rows.is_empty() {
+            writeln!(f, "{}", self.burns)?;
+        }
+        let width = self.facts.iter().map(|fact| fact.0.len()).max().unwrap_or(0);
+        self.facts.iter().try_for_each(|(name, value)| writeln!(f, "{name:width$}  {value}"))?;
+        if !self.warnings.is_empty() {
+            writeln!(f)?;
+        }
+        self.warnings.iter().try_for_each(|warning| writeln!(f, "warning: {}", printable(warning)))
+    }
+}
+
+/// The verdict and the table of burns. Nothing is flown for it.
+impl fmt::Display for Plan {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Summary::new(self, &None).fmt(f)
+    }
+}
