@@ -70,6 +70,7 @@
 mod dense;
 mod digits;
 mod error;
+mod interrupt;
 mod limits;
 
 mod chebyshev;
@@ -113,11 +114,5 @@ pub use solver::plan::{Contact, Correction, Method, Plan, Status};
 pub use solver::planner::{Planner, Replan};
 pub use solver::solve::Options;
 
-/// What the command and the Python package need. It is no part of the API, and changes without notice.
 #[doc(hidden)]
-pub mod internal {
-    #[cfg(feature = "cli")]
-    pub use crate::cli::run;
-    pub use crate::file::document::{Document, Node, Value};
-    pub use crate::file::keys::schema;
-}
+pub mod internal;

@@ -169,15 +169,14 @@ impl<'a> Integrator<'a> {
 
         let sizes: Vec<f64> = values[..count].iter().map(series::max_abs).collect();
         let rates: Vec<f64> = matrix.iter().map(series::max_abs).collect();
+        let scales = rounding_scales(&sizes, &pushes, &rates, n);
         // An L-stable step would damp a mode that grows much faster than the step can follow.
         let growth = (0..n).map(|i| matrix[i * n + i][POINTS / 2]).sum::<f64>() / n as f64;
         let (mut excess, mut length) = (if growth > 8.0 { 1e10 } else { 0.0 }, 1);
         for entry in 0..count {
             let (i, column) = (entry % n, &sizes[entry - entry % n..][..n]);
             let damping = 1.0 + rates[i * n + i];
-            // An entry that is the small sum of large terms has their rounding.
-            let terms = (dense::dot(&rates[i * n..][..n], column) + series::max_abs(&pushes[entry])) / damping;
-            let scale = larger(larger(sizes[entry], terms / 4.0), NEGLIGIBLE * self.largest[entry]);
+            let scale = larger(scales[entry], NEGLIGIBLE * self.largest[entry]);
             let allowed = FULL_ACCURACY * self.noise * scale + f64::MIN_POSITIVE;
             let tail = series::tail(&coefficients[entry]);
             excess = if tail.is_finite() { larger(excess, tail / allowed) } else { f64::INFINITY };
@@ -213,6 +212,7 @@ impl<'a> Integrator<'a> {
             11..=14 => 2.0,
             15..=17 => 1.4,
             18..=19 => 1.15,
+            _ if step.excess < 0.3 => 1.08,
             _ => 1.001,
         };
         self.step = if reached_edge && step.length < 20 {
@@ -224,6 +224,27 @@ impl<'a> Integrator<'a> {
         self.pieces.push(piece);
         Ok(())
     }
+}
+
+/// The size against which each entry is rounded. One that is the small sum of large terms has their rounding, and
+/// one that is fed by nothing but such rounding is rounding too.
+fn rounding_scales(sizes: &[f64], pushes: &[Series], rates: &[f64], n: usize) -> Vec<f64> {
+    let terms = |entry: usize, sizes: &[f64]| {
+        let i = entry % n;
+        (dense::dot(&rates[i * n..][..n], &sizes[entry - i..]) + series::max_abs(&pushes[entry]))
+            / (4.0 + 4.0 * rates[i * n + i])
+    };
+    let mut scales: Vec<f64> = (0..sizes.len()).map(|entry| larger(sizes[entry], terms(entry, sizes))).collect();
+    for _ in 1..n {
+        if (0..sizes.len()).all(|entry| scales[entry] >= 1e-6 * terms(entry, &scales)) {
+            break;
+        }
+        for entry in 0..sizes.len() {
+            let inherited = terms(entry, &scales);
+            scales[entry] = if scales[entry] < 1e-6 * inherited { inherited } else { scales[entry] };
+        }
+    }
+    scales
 }
 
 /// Solves Y' = M Y + F on [-1, 1] at the nodes, for as many solutions as `first` has starting vectors.

@@ -2,6 +2,7 @@
 
 use super::series::{self, Series, TABLES};
 use crate::dense::{self, vectorised};
+use crate::interrupt::is_interrupted;
 use crate::limits;
 
 /// Why a function could not be represented.
@@ -236,9 +237,14 @@ impl Piecewise {
     }
 }
 
-/// Refuses a function that has passed the limit on pieces, or that at this pace will pass it by far.
+/// Refuses a function that has passed the limit on pieces, or that at this pace will pass it by far. Every long
+/// loop over pieces comes here, so an interruption ends it here too.
 pub fn check_pace(pieces: usize, channels: usize, fraction_done: f64) -> Result<(), Failure> {
     let limit = limits::PIECES.min(limits::SERIES / channels.max(1));
     let hopeless = pieces > (limit / 100).max(200) && pieces as f64 > 10.0 * limit as f64 * fraction_done;
-    if pieces > limit || hopeless { Err(Failure::TooManyPieces) } else { Ok(()) }
+    if pieces > limit || hopeless || (pieces % 64 == 63 && is_interrupted()) {
+        Err(Failure::TooManyPieces)
+    } else {
+        Ok(())
+    }
 }

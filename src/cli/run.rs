@@ -6,7 +6,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser};
 
 use super::arguments::{Arguments, Command};
-use super::writing::print;
+use super::writing::Outputs;
 use super::{batch, compare, example, hierarchy, simulate, solve, sweep};
 use crate::error::{ErrorKind, Result};
 use crate::file::document::Document;
@@ -51,15 +51,15 @@ fn dispatch(command: Command) -> Result<Status> {
             on_file(&common.file, |document| sweep::run(document, &common, &vary, &solver.options(), csv.as_deref()))?
         }
         Command::Batch(arguments) => on_file(&arguments.file, |document| batch::run(&document.problem()?, &arguments))?,
-        Command::Example { name } => drop(print(&example::text(name.as_deref())?)?),
+        Command::Example { name } => Outputs::default().finish(&example::text(name.as_deref())?)?,
         Command::Sdpa { file, points } => {
-            drop(print(&on_file(&file, |document| document.problem()?.to_sdpa(points))?)?)
+            Outputs::default().finish(&on_file(&file, |document| document.problem()?.to_sdpa(points))?)?
         }
-        Command::Schema => drop(print(&schema())?),
+        Command::Schema => Outputs::default().finish(&schema())?,
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "lawden", &mut script);
-            print(&String::from_utf8_lossy(&script))?;
+            Outputs::default().finish(&String::from_utf8_lossy(&script))?;
         }
     }
     Ok(Status::Optimal)

@@ -5,7 +5,7 @@ use super::writing::{Outputs, heading, progress_bar};
 use crate::digits::{counted, significant};
 use crate::error::Result;
 use crate::file::document::{Document, Value};
-use crate::flight::simulate::{Campaign, Dispersion};
+use crate::flight::simulate::{Campaign, Dispersion, simulate};
 use crate::output::chart::{Chart, LIMIT, Style, colour};
 use crate::output::json::versioned;
 use crate::output::page::Page;
@@ -21,7 +21,7 @@ pub fn run(document: &Document, common: &Common, runs: Option<usize>, seed: Opti
     let problem = document.problem()?;
     common.check_paths(&[])?;
     let bar = progress_bar(problem.mission().simulation.runs);
-    let campaign = problem.simulate_while(&|| {
+    let campaign = simulate(&problem, &problem.mission().simulation, &|| {
         bar.inc(1);
         true
     })?;
@@ -39,10 +39,13 @@ pub fn run(document: &Document, common: &Common, runs: Option<usize>, seed: Opti
         campaign.optimum.map_or("none".into(), |cost| quantity(cost, DIGITS, units.speed)),
     )];
     facts.extend(campaign.reason.clone().map(|reason| (campaign.status.to_string(), reason)));
-    facts.push((
-        "plans in a run".into(),
-        format!("{}; {} of all found none, and the last was kept", campaign.plans_per_run, campaign.failed_plans),
-    ));
+    facts.push(("plans in a run".into(), campaign.plans_per_run.to_string()));
+    if campaign.failed_plans > 0 {
+        facts.push((
+            "failed plans".into(),
+            format!("{} in all runs; each time the last plan was kept", campaign.failed_plans),
+        ));
+    }
     let outputs = Outputs::of_figures(
         common,
         || Ok(charts(&campaign, &labels)),

@@ -149,7 +149,7 @@ impl Document {
     }
 
     /// A document that comes from no file.
-    pub fn new(root: Value) -> Self {
+    pub(crate) fn new(root: Value) -> Self {
         Self { root: root.into(), text: None, name: String::new() }
     }
 

@@ -1,13 +1,15 @@
 //! Files into problems: `text` decodes, `document` parses, and `reader` takes the `keys` with their formulas and units.
 
 pub mod document;
+pub mod examples;
 mod formula;
 pub mod keys;
+mod keywords;
 mod models;
 #[cfg(feature = "cli")]
 mod numerals;
 mod reader;
-pub mod spelling;
+mod spelling;
 #[cfg(feature = "cli")]
 pub mod states;
 mod text;

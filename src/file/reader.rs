@@ -47,10 +47,7 @@ impl Document {
             );
         }
         let root = root.table(keys::TOP)?;
-        let parameters = root.get("parameters").map_or(Ok(Vec::new()), |table| table.entries())?;
-        for (name, entry) in &parameters {
-            compiler.declare(name, entry.text()?)?;
-        }
+        let parameters = declare_parameters(&root, &mut compiler)?;
         let dynamics = root
             .required("dynamics", "a [dynamics] table; `lawden example prisma` prints a whole file")?
             .table(keys::DYNAMICS)?;
@@ -68,11 +65,37 @@ impl Document {
         Ok((statement, reader.compiler))
     }
 
-    /// Reads a target as the `final` of this document's problem would be read.
-    pub fn target(problem: &Problem, value: Value) -> Result<Vec<Target>> {
-        let mut reader = Reader { compiler: Compiler::default(), layout: problem.setting.layout.clone() };
-        reader.target(&Entry { node: &value.into(), place: "final".into() })
+    /// The start of the horizon, or 0 if the document does not say it plainly.
+    pub fn start(&self) -> f64 {
+        let (root, mut compiler) = (Entry { node: &self.root, place: String::new() }, Compiler::default());
+        let start = declare_parameters(&root, &mut compiler)
+            .and_then(|_| root.required("time", "")?.number_at("start", &mut compiler, Expect::Anything));
+        start.ok().flatten().unwrap_or(0.0)
     }
+
+    /// Reads a value as the problem's `initial` would be read.
+    pub fn state(problem: &Problem, value: Value) -> Result<Vec<f64>> {
+        Reader::of(problem).state(&Entry { node: &value.into(), place: "initial".into() })
+    }
+
+    /// Reads a value as the problem's `final` would be read.
+    pub fn target(problem: &Problem, value: Value) -> Result<Vec<Target>> {
+        Reader::of(problem).target(&Entry { node: &value.into(), place: "final".into() })
+    }
+
+    /// The problem's settings for simulation, with those of a table in their place.
+    pub fn simulation(problem: &Problem, changes: Value) -> Result<Simulation> {
+        let changes = changes.into();
+        let table = Entry { node: &changes, place: "simulation".into() }.table(keys::SIMULATION)?;
+        let settings = Reader::of(problem).simulation(&table, problem.mission().simulation.clone())?;
+        settings.check().map(|()| settings)
+    }
+}
+
+fn declare_parameters<'a>(root: &Entry<'a>, compiler: &mut Compiler) -> Result<Vec<(&'a str, Entry<'a>)>> {
+    let parameters = root.get("parameters").map_or(Ok(Vec::new()), |table| table.entries())?;
+    parameters.iter().try_for_each(|(name, entry)| compiler.declare(name, entry.text()?))?;
+    Ok(parameters)
 }
 
 struct Reader {
@@ -81,6 +104,12 @@ struct Reader {
 }
 
 impl Reader {
+    fn of(problem: &Problem) -> Self {
+        let mut compiler = Compiler::default();
+        compiler.orbital_period = problem.dynamics().orbital_period();
+        Self { compiler, layout: problem.setting.layout.clone() }
+    }
+
     fn quantity(&mut self, table: &Entry, key: &str, dimension: Dimension) -> Result<Option<f64>> {
         table.number_at(key, &mut self.compiler, Expect::of(self.layout.units, dimension))
     }
@@ -152,7 +181,7 @@ impl Reader {
             mission.flight_j2 = j2.flag()?;
         }
         if let Some(table) = optional("simulation", keys::SIMULATION)? {
-            mission.simulation = self.simulation(&table)?;
+            mission.simulation = self.simulation(&table, Simulation::default())?;
         }
         statement.mission = mission;
         Ok(())
@@ -245,20 +274,27 @@ impl Reader {
         Ok(constraint)
     }
 
-    fn simulation(&mut self, table: &Entry) -> Result<Simulation> {
-        let usual = Simulation::default();
+    /// What the table leaves out is as `usual`.
+    fn simulation(&mut self, table: &Entry, usual: Simulation) -> Result<Simulation> {
+        let in_angle = Expect::Exactly(Dimension::ANGLE);
         Ok(Simulation {
             runs: table.get("runs").map_or(Ok(usual.runs as u64), |runs| runs.whole_number(&mut self.compiler))?
                 as usize,
             seed: table.get("seed").map_or(Ok(usual.seed), |seed| seed.whole_number(&mut self.compiler))?,
-            replan_interval: self.quantity(table, "replan_interval", Dimension::TIME)?,
-            last_replan: self.quantity(table, "last_replan", Dimension::TIME)?,
-            navigation_error: table.get("navigation_error").map_or(Ok(Vec::new()), |list| self.state(&list))?,
-            magnitude_error: table.number_at("magnitude_error", &mut self.compiler, Expect::PURE)?.unwrap_or(0.0),
+            replan_interval: self.quantity(table, "replan_interval", Dimension::TIME)?.or(usual.replan_interval),
+            last_replan: self.quantity(table, "last_replan", Dimension::TIME)?.or(usual.last_replan),
+            navigation_error: table
+                .get("navigation_error")
+                .map_or(Ok(usual.navigation_error), |list| self.state(&list))?,
+            magnitude_error: table
+                .number_at("magnitude_error", &mut self.compiler, Expect::PURE)?
+                .unwrap_or(usual.magnitude_error),
             pointing_error: table
-                .number_at("pointing_error", &mut self.compiler, Expect::Exactly(Dimension::ANGLE))?
-                .unwrap_or(0.0),
-            linear_flight: table.get("flight").map_or(Ok(0), |flight| flight.choice(keys::FLIGHTS))? == 1,
+                .number_at("pointing_error", &mut self.compiler, in_angle)?
+                .unwrap_or(usual.pointing_error),
+            linear_flight: table
+                .get("flight")
+                .map_or(Ok(usual.linear_flight), |flight| flight.choice(keys::FLIGHTS).map(|choice| choice == 1))?,
         })
     }
 }

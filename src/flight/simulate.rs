@@ -82,41 +82,39 @@ impl Problem {
     /// Flies the guidance loop that the problem's [`Simulation`] describes, on rayon's threads. A seed gives the same
     /// result on any number of them.
     pub fn simulate(&self) -> Result<Campaign> {
-        self.simulate_while(&|| true)
+        simulate(self, &self.mission().simulation, &|| true)
     }
+}
 
-    /// As [`Problem::simulate`]. `goes_on` is called before each run, and may stop the rest with an error.
-    #[doc(hidden)]
-    pub fn simulate_while(&self, goes_on: &(dyn Fn() -> bool + Sync)) -> Result<Campaign> {
-        let (settings, planner) = (&self.mission().simulation, self.prepare()?);
-        let (times, nominal) = (plan_times(self, settings)?, planner.solve(&Replan::default())?);
-        let world = World::of(self).ok().filter(|_| !settings.linear_flight);
-        let guidance = Guidance { planner: &planner, nominal: &nominal, world, settings };
-        let runs = if nominal.record.gap.is_some() { settings.runs } else { 0 };
-        let both_ways = |run: usize| {
-            require!(goes_on(), "simulation", "the simulation was stopped", "run it again");
-            // Each run has its own stream, so that the threads do not matter.
-            let random = Rng::with_seed(
-                Rng::with_seed(settings.seed).u64(..) ^ Rng::with_seed(run as u64).u64(..).rotate_left(17),
-            );
-            Ok((guidance.fly(&times, random.clone())?, guidance.fly(&times[..1], random)?.0))
-        };
-        let outcomes: Vec<(([f64; 3], usize), [f64; 3])> =
-            (0..runs).into_par_iter().map(both_ways).collect::<Result<_>>()?;
-        let has_velocities = self.setting.layout.has_speeds();
-        Ok(Campaign {
-            status: nominal.status(),
-            reason: nominal.record.reason.clone(),
-            optimum: nominal.record.cost,
-            flight: world.map_or("linear", |world| world.name()),
-            runs,
-            seed: settings.seed,
-            plans_per_run: times.len(),
-            failed_plans: outcomes.iter().map(|outcome| outcome.0.1).sum(),
-            closed_loop: Dispersion::new(outcomes.iter().map(|outcome| outcome.0.0).collect(), has_velocities),
-            open_loop: Dispersion::new(outcomes.iter().map(|outcome| outcome.1).collect(), has_velocities),
-        })
-    }
+/// As [`Problem::simulate`], with these `settings`. `goes_on` is called before each run, and may stop the rest with an error.
+pub fn simulate(problem: &Problem, settings: &Simulation, goes_on: &(dyn Fn() -> bool + Sync)) -> Result<Campaign> {
+    let planner = problem.prepare()?;
+    let (times, nominal) = (plan_times(problem, settings)?, planner.solve(&Replan::default())?);
+    let world = World::of(problem).ok().filter(|_| !settings.linear_flight);
+    let guidance = Guidance { planner: &planner, nominal: &nominal, world, settings };
+    let runs = if nominal.record.gap.is_some() { settings.runs } else { 0 };
+    let both_ways = |run: usize| {
+        require!(goes_on(), "simulation", "the simulation was stopped", "run it again");
+        // Each run has its own stream, so that the threads do not matter.
+        let random =
+            Rng::with_seed(Rng::with_seed(settings.seed).u64(..) ^ Rng::with_seed(run as u64).u64(..).rotate_left(17));
+        Ok((guidance.fly(&times, random.clone())?, guidance.fly(&times[..1], random)?.0))
+    };
+    let outcomes: Vec<(([f64; 3], usize), [f64; 3])> =
+        (0..runs).into_par_iter().map(both_ways).collect::<Result<_>>()?;
+    let has_velocities = problem.setting.layout.has_speeds();
+    Ok(Campaign {
+        status: nominal.status(),
+        reason: nominal.record.reason.clone(),
+        optimum: nominal.record.cost,
+        flight: world.map_or("linear", |world| world.name()),
+        runs,
+        seed: settings.seed,
+        plans_per_run: times.len(),
+        failed_plans: outcomes.iter().map(|outcome| outcome.0.1).sum(),
+        closed_loop: Dispersion::new(outcomes.iter().map(|outcome| outcome.0.0).collect(), has_velocities),
+        open_loop: Dispersion::new(outcomes.iter().map(|outcome| outcome.1).collect(), has_velocities),
+    })
 }
 
 fn plan_times(problem: &Problem, settings: &Simulation) -> Result<Vec<f64>> {

@@ -137,7 +137,7 @@ mod tests {
 
     #[test]
     fn inverts_the_mean_anomaly_at_any_eccentricity() {
-        for e in [0.0, 0.004, 0.5, 0.95, 0.999_999] {
+        for e in [0.0_f64, 0.004, 0.5, 0.95, 0.999_999] {
             for angle in (-31..=31).map(|i| f64::from(i) / 10.0).chain([1e-9]) {
                 let eccentric = 2.0 * (((1.0 - e) / (1.0 + e)).sqrt() * (angle / 2.0).tan()).atan();
                 assert!((mean_anomaly(angle, e) - (eccentric - e * eccentric.sin())).abs() < 2e-15);

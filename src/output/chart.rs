@@ -1,5 +1,7 @@
 //! What a figure shows, apart from how it is drawn.
 
+use serde::Serialize;
+
 /// Colours that the colour-blind can tell apart (Okabe and Ito), and that print.
 pub const PALETTE: [&str; 7] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555"];
 pub const INK: &str = "#1f2933";
@@ -7,7 +9,7 @@ pub const LIMIT: &str = "#b42318";
 
 pub type Point = (f64, f64);
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
 pub enum Style {
     /// A point that is not finite breaks the line.
     Line,
@@ -28,7 +30,7 @@ pub enum Style {
     Strips,
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize)]
 pub struct Trace {
     /// Empty for one that the legend leaves out.
     pub name: String,
@@ -37,7 +39,7 @@ pub struct Trace {
     pub points: Vec<Point>,
 }
 
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize)]
 pub struct Axis {
     pub label: String,
     pub is_logarithmic: bool,
@@ -45,7 +47,7 @@ pub struct Axis {
 }
 
 /// Values on an even grid, row after row from the lowest y. One that is missing is drawn grey.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Serialize)]
 pub struct Heat {
     pub label: String,
     pub xs: Vec<f64>,
@@ -53,7 +55,7 @@ pub struct Heat {
     pub values: Vec<Option<f64>>,
 }
 
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, Serialize)]
 pub struct Chart {
     pub title: String,
     pub x: Axis,

@@ -7,7 +7,7 @@ pub mod figures;
 pub mod json;
 mod opm;
 pub mod page;
-mod report;
+pub mod report;
 pub mod summary;
 mod svg;
 pub mod table;

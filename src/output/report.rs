@@ -22,21 +22,6 @@ impl Plan {
         Ok(main_figure(self, flight.as_ref())?.to_svg())
     }
 
-    /// The verdict and the burns as a fragment of HTML, for a notebook.
-    #[doc(hidden)]
-    pub fn to_html_fragment(&self) -> String {
-        let summary = Summary::new(self, &None);
-        let lines: Vec<String> = summary
-            .facts
-            .iter()
-            .map(|(name, value)| format!("{name}: {value}"))
-            .chain(summary.warnings)
-            .map(|line| escaped(&line))
-            .collect();
-        let table = if summary.burns.rows.is_empty() { String::new() } else { summary.burns.html(100) };
-        format!("<p><b>{}</b></p>{table}<p>{}</p>", escaped(&summary.verdict), lines.join("<br>"))
-    }
-
     pub(crate) fn report(&self, checks: &Checks) -> Result<String> {
         let (problem, summary) = (self.problem(), Summary::new(self, checks));
         let flown = checks.as_ref().and_then(|checks| checks.as_ref().ok());
@@ -106,4 +91,18 @@ impl Plan {
         }
         table
     }
+}
+
+/// The verdict and the burns as a fragment of HTML, for a notebook.
+pub fn html_fragment(plan: &Plan) -> String {
+    let summary = Summary::new(plan, &None);
+    let lines: Vec<String> = summary
+        .facts
+        .iter()
+        .map(|(name, value)| format!("{name}: {value}"))
+        .chain(summary.warnings)
+        .map(|line| escaped(&line))
+        .collect();
+    let table = if summary.burns.rows.is_empty() { String::new() } else { summary.burns.html(100) };
+    format!("<p><b>{}</b></p>{table}<p>{}</p>", escaped(&summary.verdict), lines.join("<br>"))
 }

@@ -62,8 +62,8 @@ impl Summary {
         let horizon = format!(
             "{}, t from {} to {}",
             problem.setting.layout.description,
-            significant(problem.start(), 12),
-            quantity(problem.end(), 12, units.time)
+            significant(problem.start(), 11),
+            quantity(problem.end(), if problem.start() == 0.0 { DIGITS } else { 11 }, units.time)
         );
         let kinds =
             [(plan.impulses().len(), "impulse"), (plan.arcs().len(), "arc")].into_iter().filter(|kind| kind.0 > 0);

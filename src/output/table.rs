@@ -36,7 +36,7 @@ pub fn labelled(name: &str, unit: &str) -> String {
 pub fn aligned(largest: f64, digits: usize) -> impl Fn(f64) -> String {
     let decimals = (digits as f64 - 1.0 - largest.log10().floor()).max(0.0) as usize;
     move |value: f64| match value.abs() {
-        size if size <= 1e-12 * largest => "0".into(),
+        size if size <= 1e-9 * largest => "0".into(),
         size if !(1e-3..1e13).contains(&largest) || size < 10f64.powi(2 - digits as i32) * largest => {
             significant(value, if size < 1e-3 * largest { 3 } else { digits })
         }

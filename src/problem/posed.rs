@@ -13,6 +13,7 @@ use super::mission::Mission;
 use super::requirement::{Target, Wall};
 use crate::chebyshev::Piecewise;
 use crate::error::{Result, require};
+use crate::interrupt::cached;
 
 /// The largest size of a boundary value. Products of a few such numbers stay finite.
 const LARGEST: f64 = 1e100;
@@ -37,7 +38,7 @@ pub struct Setting {
     pub walls: Vec<Wall>,
     pub drift: Option<Piecewise>,
     /// A model with a closed form is solved without its matrices, so they wait until they are asked for.
-    matrices: OnceLock<Result<Matrices>>,
+    matrices: OnceLock<Matrices>,
 }
 
 impl ProblemBuilder {
@@ -236,11 +237,7 @@ impl Problem {
     }
 
     pub(crate) fn matrices(&self) -> Result<&Matrices> {
-        self.setting
-            .matrices
-            .get_or_init(|| self.dynamics().matrices(&self.setting.horizon))
-            .as_ref()
-            .map_err(Clone::clone)
+        cached(&self.setting.matrices, || self.dynamics().matrices(&self.setting.horizon))
     }
 
     pub(crate) fn max_acceleration(&self) -> Option<f64> {

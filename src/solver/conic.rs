@@ -1,9 +1,10 @@
 //! Large sparse cone programs, stated with affine expressions and solved by Clarabel.
 
 use clarabel::algebra::CscMatrix;
-use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
+use clarabel::solver::{DefaultInfo, DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
 
 use crate::dense;
+use crate::interrupt::is_interrupted;
 use crate::problem::gauge::{Gauge, Kind};
 
 /// A constant plus multiples of unknowns.
@@ -149,6 +150,7 @@ impl Conic {
                 cost: f64::INFINITY,
             };
         };
+        solver.set_termination_callback(|_: &DefaultInfo<f64>| is_interrupted());
         solver.solve();
         let solution = solver.solution;
         let is_finite = dense::all_finite(&solution.x) && dense::all_finite(&solution.z);

@@ -10,6 +10,7 @@ use crate::chebyshev::fit::product;
 use crate::chebyshev::{Piece, Piecewise, Series, series};
 use crate::error::Result;
 use crate::influence::path::{Jump, Path, costate_path, explain};
+use crate::interrupt::cached;
 use crate::problem::Problem;
 use crate::problem::requirement::Wall;
 
@@ -134,8 +135,8 @@ pub struct Plan {
     pub(crate) problem: Problem,
     pub(crate) record: Record,
     /// Integrated when first asked for: a solve does not pay for them.
-    state: OnceLock<Result<Path>>,
-    primer: OnceLock<Result<Piecewise>>,
+    state: OnceLock<Path>,
+    primer: OnceLock<Piecewise>,
 }
 
 impl Plan {
@@ -249,15 +250,12 @@ impl Plan {
     }
 
     pub(crate) fn state_path(&self) -> Result<&Path> {
-        let path = self.state.get_or_init(|| {
-            self.record.controls(&self.problem).fly(&self.problem, self.problem.elapsed(), &self.problem.initial)
-        });
-        path.as_ref().map_err(Clone::clone)
+        let problem = &self.problem;
+        cached(&self.state, || self.record.controls(problem).fly(problem, problem.elapsed(), &problem.initial))
     }
 
     pub(crate) fn primer_curve(&self) -> Result<&Piecewise> {
-        let curve = self.primer.get_or_init(|| Ok(self.record.dual_paths(&self.problem)?.1));
-        curve.as_ref().map_err(Clone::clone)
+        cached(&self.primer, || Ok(self.record.dual_paths(&self.problem)?.1))
     }
 }
 

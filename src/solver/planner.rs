@@ -100,6 +100,14 @@ impl Planner {
     /// Solves each on rayon's threads: by default, one for each core. All start from the plan of the problem
     /// itself, so the results depend neither on the threads nor on earlier calls.
     pub fn solve_many(&self, replans: &[Replan]) -> Vec<Result<Plan>> {
+        self.solve_many_while(replans, &|| true)
+    }
+
+    pub(crate) fn solve_many_while(
+        &self,
+        replans: &[Replan],
+        goes_on: &(dyn Fn() -> bool + Sync),
+    ) -> Vec<Result<Plan>> {
         // Not `get_or_init`: a thread that waits inside a parallel solve may pick up another call to this.
         if self.nominal.get().is_none() {
             let is_plain = !self.problem.is_constrained() && self.problem.max_acceleration().is_none();
@@ -107,7 +115,7 @@ impl Planner {
             let _ = self.nominal.set(plan.map(|plan| plan.record).filter(|record| record.status == Status::Optimal));
         }
         let nominal = self.nominal.get().and_then(Option::as_ref);
-        replans.par_iter().map(|replan| self.solve_after(replan, nominal)).collect()
+        replans.par_iter().filter(|_| goes_on()).map(|replan| self.solve_after(replan, nominal)).collect()
     }
 
     /// How far each state of a plan for the prepared problem may miss.

@@ -241,8 +241,16 @@ fn shortest(
             .min_by(|a, b| a.gap.unwrap_or(1.0).total_cmp(&b.gap.unwrap_or(1.0)).then(std::cmp::Ordering::Less));
         best.clone().filter(|record| record.status == Status::Optimal)
     };
-    for (dust, parts, spare) in [(1e-4, 1, false), (1e-4, 1, true), (1e-5, 2, true), (1e-6, 4, true)] {
-        let sketch = Sketch::new(stage, fine, dust);
+    let menus = [
+        (1e-4, false, 0, false),
+        (1e-4, false, 1, false),
+        (1e-4, false, 1, true),
+        (1e-5, false, 2, true),
+        (1e-5, true, 1, true),
+        (1e-6, true, 4, true),
+    ];
+    for (dust, has_spikes, parts, spare) in menus {
+        let sketch = Sketch::new(stage, fine, dust, has_spikes);
         let stage = sketch.stage(stage)?;
         if let Some(record) = keep(attempt(&stage, sketch.menu(&stage, parts, spare))?) {
             return Ok(record);

@@ -34,11 +34,13 @@ struct Element {
 pub struct Sketch {
     impulses: Vec<(usize, f64, f64)>,
     arcs: Vec<(usize, f64, f64)>,
+    has_spikes: bool,
 }
 
 impl Sketch {
-    /// Whatever costs less than `dust` of the whole is passed over.
-    pub fn new(stage: &Stage, fine: &Solved, dust: f64) -> Self {
+    /// Whatever costs less than `dust` of the whole is passed over. With `has_spikes`, an arc is cut wherever an
+    /// impulse stands out of it.
+    pub fn new(stage: &Stage, fine: &Solved, dust: f64, has_spikes: bool) -> Self {
         let mut elements: Vec<(usize, Element)> = Vec::new();
         for (shot, &(cost, _)) in fine.menu.shots.iter().zip(&fine.shots) {
             let place = 2 * (shot.cell + usize::from(shot.at_end));
@@ -58,7 +60,7 @@ impl Sketch {
         elements.retain(|(_, element)| element.cost > dust * fine.optimum);
         let key = |(channel, element): &(usize, Element)| (stage.mesh[element.cell].span, *channel);
         elements.sort_by_key(|entry| (key(entry), entry.1.place));
-        let mut sketch = Self::default();
+        let mut sketch = Self { has_spikes, ..Self::default() };
         for run in elements
             .chunk_by(|a, b| key(a) == key(b) && b.1.place - a.1.place <= 2 + usize::from(a.1.is_shot != b.1.is_shot))
         {
@@ -90,7 +92,10 @@ impl Sketch {
                     .sum::<f64>()
             };
             let spikes = run.iter().filter(|element| {
-                element.is_shot && element.cost > 1e-3 * cost && element.cost > 0.8 * neighbours(element.place)
+                self.has_spikes
+                    && element.is_shot
+                    && element.cost > 1e-3 * cost
+                    && element.cost > 0.8 * neighbours(element.place)
             });
             let edges = Piecewise::edges_among(spikes.map(|element| element.time), start, end);
             self.arcs.extend(edges.windows(2).map(|pair| (channel, pair[0], pair[1])));
@@ -114,7 +119,7 @@ impl Sketch {
         Ok(Stage { mesh: mesh::build(fine.problem, &edges, &fine.mesh)?, ..fine.clone() })
     }
 
-    /// Each arc is cut into so many `parts`. `spare` adds every channel at each impulse and at the ends of the rules.
+    /// Each arc is cut into so many `parts`, or left out. `spare` adds every channel at each impulse and at the ends of the rules.
     pub fn menu(&self, stage: &Stage, parts: usize, spare: bool) -> Menu {
         let mesh = &stage.mesh;
         let cell_at = |time: f64| mesh.partition_point(|cell| cell.end < time).min(mesh.len() - 1);
@@ -143,7 +148,7 @@ impl Sketch {
         sites.sort_by_key(|shot| (shot.cell, shot.at_end, shot.channel));
         sites.dedup();
         let mut bursts = Vec::new();
-        for &(channel, start, end) in &self.arcs {
+        for &(channel, start, end) in self.arcs.iter().filter(|_| parts > 0) {
             let cells: Vec<usize> = (mesh.partition_point(|cell| cell.start < start)
                 ..mesh.partition_point(|cell| cell.end <= end))
                 .collect();

@@ -2,6 +2,7 @@
 
 use super::dual::Expansion;
 use crate::dense::{self, dot};
+use crate::interrupt::is_interrupted;
 
 const MOST_STEPS_A_WIDTH: usize = 40;
 /// Prices this large mean that the function has no maximum.
@@ -45,6 +46,7 @@ impl Ascent<'_> {
                 || (residual < 1e-8 && residual > previous / 2.0)
                 || self.steps >= self.most_steps
                 || size > RUNAWAY
+                || is_interrupted()
             {
                 return;
             }

@@ -8,6 +8,7 @@ use super::search::Search;
 use super::simplex::{Phase, Simplex};
 use super::tidy::by_hill;
 use crate::dense::{self, dot};
+use crate::interrupt::is_interrupted;
 use crate::solver::moments::{Burn, Moments};
 use crate::solver::plan::Record;
 use crate::solver::pricing::{self, Peak};
@@ -55,7 +56,7 @@ pub fn exchange(search: &mut Search, pool: Vec<Burn>, rounds: usize) -> Option<R
         let (y, support, is_short) = (simplex.prices.clone(), simplex.support(), simplex.shortfall() > REACHED);
         search.offer(&support);
         search.fallback.clone_from(&support);
-        if search.steps_left() < 2 {
+        if search.steps_left() < 2 || is_interrupted() {
             best_prices.get_or_insert(y);
             break;
         }

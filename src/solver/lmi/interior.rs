@@ -14,6 +14,7 @@ use super::block::{Block, Scratch, factor_nearly_definite, solve_lower, solve_up
 use super::multiply;
 use super::program::Program;
 use crate::dense;
+use crate::interrupt::is_interrupted;
 
 /// The relative accuracy aimed at. Rounding in H often ends the progress a little short of it.
 const ACCURACY: f64 = 2e-8;
@@ -73,7 +74,11 @@ pub fn solve(program: &Program, most_iterations: usize) -> Solution {
         }
         best.iterations = iteration;
         let patience = if best.inaccuracy < 5e-7 { 1 } else { 4 };
-        if best.inaccuracy < ACCURACY || setbacks >= patience || iteration == most_iterations || !solver.iterate(&lack)
+        if best.inaccuracy < ACCURACY
+            || setbacks >= patience
+            || iteration == most_iterations
+            || is_interrupted()
+            || !solver.iterate(&lack)
         {
             break;
         }

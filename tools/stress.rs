@@ -1,8 +1,8 @@
 //! Solves seeded random problems and has an independent flight check every verdict.
 //!
-//! `cargo run --release -p lawden-tools --bin stress -- [COUNT] [FIRST_SEED]`
+//! `cargo run --release -p lawden-tools --example stress -- [COUNT] [FIRST_SEED]`
 
-#[path = "../../../tests/support/random.rs"]
+#[path = "../tests/support/random.rs"]
 mod random;
 
 use std::process::ExitCode;

@@ -1,0 +1,217 @@
+//! `lawden.Problem`
+
+use std::path::PathBuf;
+
+use lawden::internal::{self, Document, Value};
+use numpy::{PyArray1, ToPyArray};
+use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyString, PyTuple};
+
+use crate::keywords::{plain, refusal, value};
+use crate::plan::Plan;
+use crate::planner::Planner;
+use crate::running::{Raised, exception, from_json, options, run, run_spread};
+
+/// A least-fuel steering problem.
+///
+/// The keywords are the keys of a problem file, without their tables: `end`, `initial`, `final`, `norm`, `model`,
+/// `semi_major_axis` and so on. `parameters`, `simulation` and `flight` are dictionaries; `windows` and `constraints`
+/// are lists of them. A value may be a number, an array, a formula with a unit, or, where the file takes a formula
+/// in t, a callable of t. `A` and `B` may come first without their names, or as one object that has both.
+#[pyclass(frozen, module = "lawden")]
+pub struct Problem {
+    pub inner: lawden::Problem,
+    pub raised: Raised,
+    /// The text of its file, or its keywords: what it is pickled as.
+    source: Py<PyAny>,
+}
+
+/// Read a problem file.
+#[pyfunction]
+pub fn load(py: Python, path: PathBuf) -> PyResult<Problem> {
+    Problem::from_document(py, &run(py, &Raised::default(), || Document::load(&path))?)
+}
+
+/// Read the text of a problem file.
+#[pyfunction]
+pub fn loads(py: Python, text: &str) -> PyResult<Problem> {
+    Problem::from_document(py, &Document::parse(text, "<text>").map_err(exception)?)
+}
+
+/// One of the built-in examples, such as "prisma".
+#[pyfunction]
+pub fn example(py: Python, name: &str) -> PyResult<Problem> {
+    loads(py, internal::example(name).map_err(exception)?)
+}
+
+impl Problem {
+    fn from_document(py: Python, document: &Document) -> PyResult<Self> {
+        let (raised, source) =
+            (Raised::default(), PyString::new(py, document.text().unwrap_or("")).into_any().unbind());
+        Ok(Self { inner: run(py, &raised, || document.problem())?, raised, source })
+    }
+
+    fn from_source(source: &Bound<PyAny>) -> PyResult<Self> {
+        if let Ok(text) = source.extract::<String>() {
+            return loads(source.py(), &text);
+        }
+        let raised = Raised::default();
+        let document =
+            |probe: Option<f64>| Document::from_keywords(value(source, "", probe, &raised)?).map_err(exception);
+        let document = document(Some(document(None)?.start()))?;
+        Ok(Self { inner: run(source.py(), &raised, || document.problem())?, raised, source: source.clone().unbind() })
+    }
+
+    /// The problem that a plan answers, which a replan may have moved.
+    pub fn with_inner(&self, py: Python, inner: lawden::Problem) -> Self {
+        Self { inner, raised: self.raised.clone(), source: self.source.clone_ref(py) }
+    }
+}
+
+#[pymethods]
+impl Problem {
+    #[new]
+    #[pyo3(signature = (*matrices, **keywords))]
+    fn new(py: Python, matrices: &Bound<PyTuple>, keywords: Option<&Bound<PyDict>>) -> PyResult<Self> {
+        let all = keywords.map_or_else(|| Ok(PyDict::new(py)), Bound::copy)?;
+        let mut given: Vec<Bound<PyAny>> = matrices
+            .iter()
+            .chain(all.call_method1("pop", ("system", py.None())).ok().filter(|system| !system.is_none()))
+            .collect();
+        if let [system] = &given[..] {
+            if !system.hasattr("A")? || !system.hasattr("B")? {
+                return Err(refusal(
+                    "system",
+                    "this has no `A` and `B`",
+                    "give a state-space object, or A and B; a file is read by lawden.load",
+                ));
+            }
+            if system.getattr("dt").is_ok_and(|step| step.is_truthy().unwrap_or(false)) {
+                return Err(refusal("system", "this system is in discrete time", "give the continuous one"));
+            }
+            given = vec![system.getattr("A")?, system.getattr("B")?];
+        }
+        if given.len() > 2 || (!given.is_empty() && (all.contains("A")? || all.contains("B")?)) {
+            return Err(refusal(
+                "system",
+                "the dynamics are given more than once",
+                "give A and B, or one system, and all else by keyword",
+            ));
+        }
+        ["A", "B"].into_iter().zip(given).try_for_each(|(key, matrix)| all.set_item(key, matrix))?;
+        Self::from_source(&plain(&all, "keywords", 0)?)
+    }
+
+    /// Find the least-fuel plan. With `correct`, solve again until it reaches the target in the nonlinear model.
+    #[pyo3(signature = (method = "auto", *, tolerance = None, max_iterations = None, correct = false))]
+    fn solve(
+        this: &Bound<Self>,
+        method: &str,
+        tolerance: Option<f64>,
+        max_iterations: Option<usize>,
+        correct: bool,
+    ) -> PyResult<Plan> {
+        let (Self { inner, raised, .. }, options) = (this.get(), options(method, tolerance, max_iterations)?);
+        let plan =
+            run(
+                this.py(),
+                raised,
+                || if correct { inner.solve_corrected(&options) } else { inner.solve_with(&options) },
+            )?;
+        Ok(Plan::new(plan, this))
+    }
+
+    /// Integrate once, for many solves.
+    pub fn prepare(this: &Bound<Self>) -> PyResult<Planner> {
+        let Self { inner, raised, .. } = this.get();
+        Ok(Planner { inner: run(this.py(), raised, || inner.prepare())?, problem: this.clone().unbind() })
+    }
+
+    /// The best plan on so many evenly spaced times.
+    fn solve_on_grid(this: &Bound<Self>, points: usize) -> PyResult<Plan> {
+        let Self { inner, raised, .. } = this.get();
+        Ok(Plan::new(run(this.py(), raised, || inner.solve_on_grid(points))?, this))
+    }
+
+    /// The moment LMI on so many Chebyshev points a piece: a row of `lawden hierarchy`.
+    fn hierarchy<'py>(&self, py: Python<'py>, points: usize) -> PyResult<Bound<'py, PyAny>> {
+        from_json(py, &serde_json::json!(run(py, &self.raised, || self.inner.hierarchy(points))?).to_string())
+    }
+
+    /// The moment LMI in SDPA's sparse format.
+    #[pyo3(signature = (points = None))]
+    fn to_sdpa(&self, py: Python, points: Option<usize>) -> PyResult<String> {
+        run(py, &self.raised, || self.inner.to_sdpa(points))
+    }
+
+    /// Fly closed-loop guidance many times. The keywords are those of the file's [simulation] table, and replace them.
+    #[pyo3(signature = (**settings))]
+    fn simulate<'py>(&self, py: Python<'py>, settings: Option<&Bound<PyDict>>) -> PyResult<Bound<'py, PyAny>> {
+        let changes = settings.map_or(Ok(Value::Table(Vec::new())), |settings| {
+            value(&plain(settings, "simulation", 0)?, "simulation", None, &self.raised)
+        })?;
+        let settings = Document::simulation(&self.inner, changes).map_err(exception)?;
+        from_json(
+            py,
+            &run_spread(py, &self.raised, |goes_on| internal::simulate(&self.inner, &settings, goes_on))?.to_json(),
+        )
+    }
+
+    /// The title, if it has one.
+    #[getter]
+    fn title(&self) -> Option<&str> {
+        self.inner.title()
+    }
+
+    /// The first time of the horizon.
+    #[getter]
+    fn start(&self) -> f64 {
+        self.inner.start()
+    }
+
+    /// The last time of the horizon.
+    #[getter]
+    fn end(&self) -> f64 {
+        self.inner.end()
+    }
+
+    /// The state at the start.
+    #[getter]
+    fn initial<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
+        self.inner.initial().to_pyarray(py)
+    }
+
+    /// The names of the states, in order.
+    #[getter]
+    fn state_names(&self) -> Vec<String> {
+        self.inner.state_names().to_vec()
+    }
+
+    /// The names of the inputs, in order.
+    #[getter]
+    fn input_names(&self) -> Vec<String> {
+        self.inner.input_names().to_vec()
+    }
+
+    fn __repr__(&self) -> String {
+        let (states, inputs) = (self.inner.state_names().join(", "), self.inner.input_names().join(", "));
+        format!(
+            "<lawden.Problem: states {states}; inputs {inputs}; t from {} to {}>",
+            self.inner.start(),
+            self.inner.end()
+        )
+    }
+
+    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyAny>, (Py<PyAny>, internal::Boundary))> {
+        Ok((py.get_type::<Self>().getattr("_restore")?, (self.source.clone_ref(py), internal::boundary(&self.inner))))
+    }
+
+    #[staticmethod]
+    fn _restore(source: &Bound<PyAny>, boundary: internal::Boundary) -> PyResult<Self> {
+        let stated = Self::from_source(source)?;
+        Ok(Self {
+            inner: run(source.py(), &stated.raised, || internal::with_boundary(&stated.inner, &boundary))?,
+            ..stated
+        })
+    }
+}

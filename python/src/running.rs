@@ -1,0 +1,141 @@
+//! Running the solver from Python: without the GIL, open to Ctrl-C, safe after a fork, and with errors as exceptions.
+
+use std::cell::{Cell, RefCell};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError, mpsc};
+use std::time::{Duration, Instant};
+
+use pyo3::exceptions::{PyFileNotFoundError, PyOSError, PyValueError};
+use pyo3::prelude::*;
+
+pyo3::create_exception!(
+    lawden,
+    ProblemError,
+    PyValueError,
+    "Bad input. The message names the place, the cause and the mend."
+);
+
+/// How often a long computation looks for Ctrl-C.
+const PATIENCE: Duration = Duration::from_millis(50);
+
+pub fn exception(error: lawden::Error) -> PyErr {
+    match error.kind() {
+        lawden::ErrorKind::Io if !std::path::Path::new(error.place()).exists() => {
+            PyFileNotFoundError::new_err(error.to_string())
+        }
+        lawden::ErrorKind::Io => PyOSError::new_err(error.to_string()),
+        _ => ProblemError::new_err(error.to_string()),
+    }
+}
+
+/// The first exception that a problem's callables raised, until it is passed on.
+#[derive(Clone, Default)]
+pub struct Raised(Arc<Mutex<Option<PyErr>>>);
+
+impl Raised {
+    pub fn is_set(&self) -> bool {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).is_some()
+    }
+
+    pub fn set(&self, error: PyErr) {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(error);
+    }
+
+    fn pass_on<T>(&self, result: lawden::Result<T>) -> PyResult<T> {
+        let raised = self.0.lock().unwrap_or_else(PoisonError::into_inner).take();
+        raised.map_or_else(|| result.map_err(exception), Err)
+    }
+}
+
+thread_local! {
+    static NEXT_LOOK: Cell<Option<Instant>> = const { Cell::new(None) };
+    static SIGNAL: RefCell<Option<PyErr>> = const { RefCell::new(None) };
+}
+
+fn is_interrupted() -> bool {
+    if SIGNAL.with_borrow(Option::is_none) && NEXT_LOOK.get().is_some_and(|time| Instant::now() > time) {
+        SIGNAL.set(Python::attach(|py| py.check_signals()).err());
+        NEXT_LOOK.set(Some(Instant::now() + PATIENCE));
+    }
+    SIGNAL.with_borrow(Option::is_some)
+}
+
+static FIRST_PROCESS: OnceLock<u32> = OnceLock::new();
+
+pub fn note_process() {
+    FIRST_PROCESS.get_or_init(std::process::id);
+}
+
+/// A forked child has none of its parent's threads, and would wait for them for ever. It gets a pool of its own.
+fn with_threads<T: Send>(work: impl FnOnce() -> T + Send) -> T {
+    static OWN: Mutex<Option<(u32, &rayon::ThreadPool)>> = Mutex::new(None);
+    let process = std::process::id();
+    if FIRST_PROCESS.get() == Some(&process) {
+        return work();
+    }
+    let pool = {
+        let mut own = OWN.lock().unwrap_or_else(PoisonError::into_inner);
+        if own.is_none_or(|(owner, _)| owner != process) {
+            *own = rayon::ThreadPoolBuilder::new().build().ok().map(|pool| (process, &*Box::leak(Box::new(pool))));
+        }
+        own.map(|(_, pool)| pool)
+    };
+    match pool {
+        Some(pool) => pool.install(work),
+        None => work(),
+    }
+}
+
+/// Runs `work` on this thread, without the GIL.
+pub fn run<T: Send>(py: Python, raised: &Raised, work: impl FnOnce() -> lawden::Result<T> + Send) -> PyResult<T> {
+    NEXT_LOOK.set(Some(Instant::now() + PATIENCE));
+    let result = raised.pass_on(py.detach(|| lawden::internal::interruptibly(is_interrupted, || with_threads(work))));
+    SIGNAL.take().map_or(result, Err)
+}
+
+/// Runs work that is spread over threads, while this one watches for Ctrl-C. `work` is told when to stop.
+pub fn run_spread<T: Send>(
+    py: Python,
+    raised: &Raised,
+    work: impl FnOnce(&(dyn Fn() -> bool + Sync)) -> lawden::Result<T> + Send,
+) -> PyResult<T> {
+    let stop = AtomicBool::new(false);
+    let (result, signal) = py.detach(|| {
+        std::thread::scope(|scope| {
+            let ((alive, ended), stop) = (mpsc::channel::<()>(), &stop);
+            let worker = scope.spawn(move || {
+                let _alive = alive;
+                with_threads(|| work(&|| !stop.load(Ordering::Relaxed)))
+            });
+            let mut signal = None;
+            while signal.is_none() && ended.recv_timeout(PATIENCE) == Err(mpsc::RecvTimeoutError::Timeout) {
+                signal = Python::attach(|py| py.check_signals()).err();
+            }
+            stop.store(true, Ordering::Relaxed);
+            (worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)), signal)
+        })
+    });
+    let result = raised.pass_on(result);
+    signal.map_or(result, Err)
+}
+
+/// JSON text as Python's dictionaries and lists.
+pub fn from_json<'py>(py: Python<'py>, text: &str) -> PyResult<Bound<'py, PyAny>> {
+    py.import("json")?.call_method1("loads", (text,))
+}
+
+pub fn options(method: &str, tolerance: Option<f64>, max_iterations: Option<usize>) -> PyResult<lawden::Options> {
+    let methods =
+        [("auto", lawden::Method::Auto), ("lmi", lawden::Method::Lmi), ("exchange", lawden::Method::Exchange)];
+    let unknown = || {
+        exception(lawden::Error::input(
+            "method",
+            format!("\"{method}\" is not a method"),
+            "write \"auto\", \"lmi\" or \"exchange\"",
+        ))
+    };
+    let method = methods.iter().find(|known| known.0.eq_ignore_ascii_case(method)).ok_or_else(unknown)?.1;
+    let options = lawden::Options::default().method(method);
+    let options = tolerance.map_or(options, |tolerance| options.tolerance(tolerance));
+    Ok(max_iterations.map_or(options, |cap| options.max_iterations(cap)))
+}

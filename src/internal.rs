@@ -1,0 +1,39 @@
+//! What the command and the Python package need. It is no part of the API, and changes without notice.
+
+#[cfg(feature = "cli")]
+pub use crate::cli::run;
+pub use crate::file::document::{Document, Node, Value};
+pub use crate::file::examples::example;
+pub use crate::flight::simulate::simulate;
+pub use crate::interrupt::interruptibly;
+pub use crate::output::report::html_fragment;
+use crate::{Plan, Planner, Problem, Replan, Result, Status, Target};
+
+/// The start, the end, the initial state, and the range of each entry of the target: what a replan can change.
+pub type Boundary = (f64, f64, Vec<f64>, Vec<(f64, f64)>);
+
+/// A problem's boundary.
+pub fn boundary(problem: &Problem) -> Boundary {
+    (
+        problem.start(),
+        problem.end(),
+        problem.initial.clone(),
+        problem.target.iter().map(|target| (target.min, target.max)).collect(),
+    )
+}
+
+/// The problem with another boundary.
+pub fn with_boundary(problem: &Problem, (start, end, initial, target): &Boundary) -> Result<Problem> {
+    problem.reposed(*start, *end, initial, &target.iter().map(|&(min, max)| Target { min, max }).collect::<Vec<_>>())
+}
+
+/// As [`Planner::solve_many`], but no solve is begun once `goes_on` returns false.
+pub fn solve_many(planner: &Planner, replans: &[Replan], goes_on: &(dyn Fn() -> bool + Sync)) -> Vec<Result<Plan>> {
+    planner.solve_many_while(replans, goes_on)
+}
+
+/// The figures of a plan's report, as JSON.
+pub fn figures(plan: &Plan) -> Result<String> {
+    let flight = plan.fly().ok().filter(|_| plan.status() != Status::Infeasible);
+    Ok(serde_json::json!(crate::output::figures::figures(plan, flight.as_ref())?).to_string())
+}

@@ -1,0 +1,21 @@
+//! The benchmarks of `docs/performance.md`. Each peer runs in the same process, or just before and after.
+//!
+//! `cargo build --release && cargo run --release -p lawden-tools --example bench -- [peer|csdp|scaling|cases]`
+
+mod csdp;
+mod peer;
+mod scaling;
+mod timing;
+
+fn main() {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    let sections: [(&str, fn()); 4] =
+        [("peer", peer::run), ("csdp", csdp::run), ("scaling", scaling::run), ("cases", scaling::cases)];
+    match arguments.first().map(String::as_str) {
+        Some("child") => scaling::child(&arguments[1..]),
+        wanted => sections
+            .iter()
+            .filter(|section| wanted.is_none_or(|name| name == section.0))
+            .for_each(|section| section.1()),
+    }
+}
