@@ -2,6 +2,7 @@
 
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
+use faer::linalg::matmul::matmul;
 use faer::linalg::matmul::triangular::{BlockStructure, matmul as triangular};
 use faer::linalg::triangular_inverse::invert_lower_triangular;
 use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
@@ -11,7 +12,7 @@ use super::cone::Pencil;
 use super::localising::Localiser;
 use super::multiply;
 use super::program::Measure;
-use crate::dense;
+use crate::dense::{self, vectorised};
 
 /// Factors the lower triangle in place. False if the matrix is not positive definite.
 pub fn cholesky(matrix: MatMut<f64>) -> bool {
@@ -22,7 +23,7 @@ pub fn cholesky(matrix: MatMut<f64>) -> bool {
 /// The factor of a matrix that is positive definite but for rounding, its diagonal raised as far as that takes.
 pub fn factor_nearly_definite(matrix: &Mat<f64>, factor: &mut Mat<f64>) -> bool {
     [0.0, 1e-14, 1e-12, 1e-9].into_iter().any(|lift| {
-        factor.copy_from_triangular_lower(matrix);
+        copy_lower(factor, matrix);
         (0..matrix.nrows()).for_each(|i| factor[(i, i)] *= 1.0 + lift);
         cholesky(factor.as_mut())
     })
@@ -44,12 +45,23 @@ pub fn solve_upper(factor: &Mat<f64>, side: &mut [f64]) {
     );
 }
 
+fn copy_lower(target: &mut Mat<f64>, source: &Mat<f64>) {
+    (0..source.ncols()).for_each(|j| target.col_as_slice_mut(j)[j..].copy_from_slice(&source.col_as_slice(j)[j..]));
+}
+
 fn inner(a: &Mat<f64>, b: &Mat<f64>) -> f64 {
     (0..a.ncols()).map(|j| a.col(j).transpose() * b.col(j)).sum()
 }
 
 fn add_scaled(target: &mut Mat<f64>, factor: f64, source: &Mat<f64>) {
-    (0..source.ncols()).for_each(|j| dense::add_scaled(target.col_as_slice_mut(j), factor, source.col_as_slice(j)));
+    vectorised(
+        #[inline(always)]
+        || {
+            for j in 0..source.ncols() {
+                dense::add_scaled(target.col_as_slice_mut(j), factor, source.col_as_slice(j));
+            }
+        },
+    );
 }
 
 /// One matrix inequality: the moment matrix Z(w), and its multiplier X, the Gram matrix of a sum of squares.
@@ -63,6 +75,8 @@ struct Inequality<'a> {
     x_step: Mat<f64>,
     /// What X Z is aimed at, times Z^-1.
     aim: Mat<f64>,
+    /// The step of Z, times Z^-1.
+    ratio: Mat<f64>,
     work: Mat<f64>,
 }
 
@@ -70,20 +84,30 @@ impl Inequality<'_> {
     fn form(pencil: &Pencil, localiser: &Localiser, moments: &[f64], matrix: &mut Mat<f64>) {
         let points = localiser.vandermonde.nrows();
         matrix.fill(0.0);
-        for &(component, a, b, factor) in &pencil.entries {
-            localiser.add_matrix(&moments[component * points..][..points], factor, matrix, (a, b));
-        }
+        vectorised(
+            #[inline(always)]
+            || {
+                for &(component, a, b, factor) in &pencil.entries {
+                    localiser.add_matrix(&moments[component * points..][..points], factor, matrix, (a, b));
+                }
+            },
+        );
     }
 
     fn add_adjoint(&self, matrix: &Mat<f64>, series: &mut [f64]) {
         let points = self.localiser.vandermonde.nrows();
-        for &(component, a, b, factor) in &self.pencil.entries {
-            self.localiser.add_series(matrix, (a, b), factor, &mut series[component * points..][..points]);
-        }
+        vectorised(
+            #[inline(always)]
+            || {
+                for &(component, a, b, factor) in &self.pencil.entries {
+                    self.localiser.add_series(matrix, (a, b), factor, &mut series[component * points..][..points]);
+                }
+            },
+        );
     }
 
     fn invert(&mut self) -> bool {
-        self.work.copy_from_triangular_lower(&self.z);
+        copy_lower(&mut self.work, &self.z);
         if !cholesky(self.work.as_mut()) {
             return false;
         }
@@ -106,39 +130,21 @@ impl Inequality<'_> {
         true
     }
 
-    /// (I x P) matrix (I x P)'. Of a scalar measure's, only the lower triangle is needed.
-    fn at_points(&self, matrix: &Mat<f64>, half: MatMut<f64>, mut full: MatMut<f64>) {
-        let (p, count) = (self.localiser.vandermonde.as_ref(), self.pencil.size);
-        let (points, size) = p.shape();
-        let mut half = half.submatrix_mut(0, 0, count * points, count * size);
-        for a in 0..count {
-            multiply(half.as_mut().subrows_mut(a * points, points), p, matrix.subrows(a * size, size));
-        }
-        let (whole, shape) = (
-            BlockStructure::Rectangular,
-            if count == 1 && points > 32 { BlockStructure::TriangularLower } else { BlockStructure::Rectangular },
-        );
-        for b in 0..count {
-            let target = full.as_mut().submatrix_mut(0, b * points, count * points, points);
-            triangular(
-                target,
-                shape,
-                Accum::Replace,
-                half.as_ref().subcols(b * size, size),
-                whole,
-                p.transpose(),
-                whole,
-                1.0,
-                Par::Seq,
-            );
-        }
+    /// The moments of a pencil of size 1.
+    fn scalar_moments(&self, moments: &[f64]) -> Vec<f64> {
+        let points = self.localiser.vandermonde.nrows();
+        let mut sum = vec![0.0; points];
+        self.pencil
+            .entries
+            .iter()
+            .for_each(|&(component, _, _, factor)| dense::add_scaled(&mut sum, factor, &moments[component * points..]));
+        sum
     }
 
-    /// The longest step up to `length` that keeps Z, or X, positive definite, to within a few per cent of what is
-    /// left of a full step. Trial factorisations are cheaper than eigenvalues, and most blocks need one only.
-    fn longest_step(&mut self, of_z: bool, length: f64) -> f64 {
-        let (matrix, step) = if of_z { (&self.z, &self.z_step) } else { (&self.x, &self.x_step) };
-        let mut is_inside = |length: f64| {
+    /// Shortens the steps of Z and X until both stay positive definite. `moments` are the measure's and its step's.
+    fn limit(&mut self, (of_z, of_x): (f64, f64), moments: &[Vec<f64>; 2], precision: f64) -> (f64, f64) {
+        let scalar = (self.pencil.size == 1).then(|| moments.each_ref().map(|moments| self.scalar_moments(moments)));
+        let mut stays_definite = |matrix: &Mat<f64>, step: &Mat<f64>, length: f64| {
             for j in 0..matrix.ncols() {
                 let pairs = matrix.col_as_slice(j)[j..].iter().zip(&step.col_as_slice(j)[j..]);
                 self.work.col_as_slice_mut(j)[j..]
@@ -148,19 +154,31 @@ impl Inequality<'_> {
             }
             cholesky(self.work.as_mut())
         };
-        let (mut inside, mut outside, mut cut) = (length, length, 0.04);
-        while !is_inside(inside) {
-            (outside, inside, cut) = (inside, inside * (1.0 - cut), (2.0 * cut).min(0.5));
-            if inside < 1e-8 {
-                return 0.0;
-            }
-        }
-        while outside - inside > 0.045 * outside {
-            let middle = (inside + outside) / 2.0;
-            if is_inside(middle) { inside = middle } else { outside = middle }
-        }
-        inside
+        let of_z = longest_step(of_z, precision, |length| match &scalar {
+            Some([now, step]) => self
+                .localiser
+                .is_definite(&now.iter().zip(step).map(|(now, step)| now + length * step).collect::<Vec<_>>()),
+            None => stays_definite(&self.z, &self.z_step, length),
+        });
+        (of_z, longest_step(of_x, precision, |length| stays_definite(&self.x, &self.x_step, length)))
     }
+}
+
+/// The longest step up to `length` that is inside, to within a share `precision` of it. Trial factorisations are
+/// cheaper than eigenvalues, and most blocks need one only.
+fn longest_step(length: f64, precision: f64, mut is_inside: impl FnMut(f64) -> bool) -> f64 {
+    let (mut inside, mut outside, mut cut) = (length, length, precision);
+    while !is_inside(inside) {
+        (outside, inside, cut) = (inside, inside * (1.0 - cut), (3.0 * cut).min(0.5));
+        if inside < 1e-8 {
+            return 0.0;
+        }
+    }
+    while outside - inside > 1.6 * precision * outside {
+        let middle = (inside + outside) / 2.0;
+        if is_inside(middle) { inside = middle } else { outside = middle }
+    }
+    inside
 }
 
 /// Room for forming a block of the Schur complement, which the measures on one thread share.
@@ -180,6 +198,7 @@ pub struct Block<'a> {
     net_cost: Vec<f64>,
     /// L^-1 times the right side of this block's equations.
     pub side: Vec<f64>,
+    is_corrector: bool,
 }
 
 impl<'a> Block<'a> {
@@ -199,6 +218,7 @@ impl<'a> Block<'a> {
                     x: square(),
                     x_step: square(),
                     aim: square(),
+                    ratio: square(),
                     work: square(),
                 });
             }
@@ -229,6 +249,7 @@ impl<'a> Block<'a> {
             reduced: measure.coefficients.clone(),
             net_cost: Vec::new(),
             side: Vec::new(),
+            is_corrector: false,
         }
     }
 
@@ -280,11 +301,7 @@ impl<'a> Block<'a> {
             scratch.0.iter_mut().for_each(|buffer| buffer.resize(buffer.len().max(size * size), 0.0));
             let [half, of_x, of_z] = scratch.0.each_mut().map(|buffer| &mut buffer[..size * size]);
             for (matrix, full) in [(&inequality.x, &mut *of_x), (&inequality.z_inverse, &mut *of_z)] {
-                inequality.at_points(
-                    matrix,
-                    MatMut::from_column_major_slice_mut(half, size, size),
-                    MatMut::from_column_major_slice_mut(full, size, size),
-                );
+                inequality.localiser.at_points(matrix, half, full);
             }
             for &(first, a, b, alpha) in &inequality.pencil.entries {
                 for &(second, e, f, beta) in inequality.pencil.entries.iter().filter(|entry| entry.0 <= first) {
@@ -315,22 +332,15 @@ impl<'a> Block<'a> {
     /// Sets the right side: for the predictor, or with a `centre` for the corrector, which allows for the product
     /// of the predictor's steps.
     pub fn aim(&mut self, centre: Option<f64>) {
-        for q in &mut self.inequalities {
-            q.aim.fill(0.0);
-            if let Some(centre) = centre {
-                multiply(q.work.as_mut(), q.z_step.as_ref(), q.z_inverse.as_ref());
-                faer::linalg::matmul::matmul(
-                    q.aim.as_mut(),
-                    Accum::Replace,
-                    q.x_step.as_ref(),
-                    q.work.as_ref(),
-                    -1.0,
-                    Par::Seq,
-                );
+        self.is_corrector = centre.is_some();
+        self.side = self.net_cost.iter().map(|cost| -cost).collect();
+        if let Some(centre) = centre {
+            for q in &mut self.inequalities {
+                matmul(q.aim.as_mut(), Accum::Replace, q.x_step.as_ref(), q.ratio.as_ref(), -1.0, Par::Seq);
                 add_scaled(&mut q.aim, centre, &q.z_inverse);
             }
+            self.side = self.excess(|inequality| &inequality.aim);
         }
-        self.side = self.excess(|inequality| &inequality.aim);
         solve_lower(&self.factor, &mut self.side);
     }
 
@@ -345,8 +355,15 @@ impl<'a> Block<'a> {
         for q in &mut self.inequalities {
             // The step of X is aim - X - X dZ Z^-1, made symmetric (the HKM direction).
             Inequality::form(q.pencil, q.localiser, &moments, &mut q.z_step);
-            multiply(q.work.as_mut(), q.z_step.as_ref(), q.z_inverse.as_ref());
-            faer::linalg::matmul::matmul(q.aim.as_mut(), Accum::Add, q.x.as_ref(), q.work.as_ref(), -1.0, Par::Seq);
+            multiply(q.ratio.as_mut(), q.z_step.as_ref(), q.z_inverse.as_ref());
+            matmul(
+                q.aim.as_mut(),
+                if self.is_corrector { Accum::Add } else { Accum::Replace },
+                q.x.as_ref(),
+                q.ratio.as_ref(),
+                -1.0,
+                Par::Seq,
+            );
             q.x_step.copy_from(q.aim.transpose());
             for j in 0..q.x.ncols() {
                 let terms = q.aim.col_as_slice(j).iter().zip(q.x.col_as_slice(j));
@@ -359,11 +376,12 @@ impl<'a> Block<'a> {
         }
     }
 
-    /// Shortens the steps of Z and of X until this block stays inside its cones.
+    /// Shortens the steps of Z and of X until this block stays inside its cones. The predictor's only set the
+    /// centring, and may be rough.
     pub fn limit(&mut self, lengths: (f64, f64)) -> (f64, f64) {
-        self.inequalities
-            .iter_mut()
-            .fold(lengths, |(of_z, of_x), q| (q.longest_step(true, of_z), q.longest_step(false, of_x)))
+        let moments = [&self.weights, &self.step].map(|weights| self.measure.nodal.moments(weights));
+        let precision = if self.is_corrector { 0.03 } else { 0.08 };
+        self.inequalities.iter_mut().fold(lengths, |lengths, q| q.limit(lengths, &moments, precision))
     }
 
     pub fn advance(&mut self, of_z: f64, of_x: f64) {

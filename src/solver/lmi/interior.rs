@@ -17,7 +17,7 @@ use crate::dense;
 use crate::interrupt::is_interrupted;
 
 /// The relative accuracy aimed at. Rounding in H often ends the progress a little short of it.
-const ACCURACY: f64 = 2e-8;
+const ACCURACY: f64 = 2e-7;
 pub const MOST_ITERATIONS: usize = 80;
 /// Below so many floating-point operations in an iteration, threads cost more than they save.
 const WORTH_THREADS: usize = 3_000_000;
@@ -73,7 +73,7 @@ pub fn solve(program: &Program, most_iterations: usize) -> Solution {
             best = Solution { weights, prices: solver.prices.clone(), optimum, inaccuracy, iterations: iteration };
         }
         best.iterations = iteration;
-        let patience = if best.inaccuracy < 5e-7 { 1 } else { 4 };
+        let patience = if best.inaccuracy < 1e-6 { 1 } else { 4 };
         if best.inaccuracy < ACCURACY
             || setbacks >= patience
             || iteration == most_iterations
