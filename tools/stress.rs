@@ -2,7 +2,7 @@
 //!
 //! `cargo run --release -p lawden-tools --example stress -- [COUNT] [FIRST_SEED]`
 
-#[path = "../tests/support/random.rs"]
+#[path = "../tests/suite/random.rs"]
 mod random;
 
 use std::process::ExitCode;

@@ -1,0 +1,17 @@
+//! The tests of the library and the command, as one program so that it is linked once.
+//! The flights by SciPy, the outside readers and the browser are in `python/tests`.
+
+mod cases;
+#[cfg(feature = "cli")]
+mod command;
+mod constraints;
+mod files;
+mod flight;
+mod hard_data;
+mod paper;
+mod planner;
+mod properties;
+mod random;
+#[cfg(feature = "cli")]
+mod studies;
+mod support;
