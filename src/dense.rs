@@ -135,9 +135,14 @@ pub fn shortest_solution(matrix: &[f64], sides: Vec<f64>, columns: usize) -> Opt
     Some(apply_transposed(matrix, &solve_gram(matrix, columns, sides)?, columns))
 }
 
-/// The combination of `vectors` that is nearest to `goal`.
-pub fn least_squares(vectors: &[f64], goal: &[f64]) -> Option<Vec<f64>> {
-    solve_gram(vectors, goal.len(), apply(vectors, goal))
+/// The combination of `vectors` that is nearest to `goal`; where several are, the one with the smallest factors.
+pub fn least_change(vectors: &[f64], goal: &[f64]) -> Option<Vec<f64>> {
+    let count = vectors.len() / goal.len();
+    if count >= goal.len() {
+        shortest_solution(&transposed(vectors, goal.len()), goal.to_vec(), count)
+    } else {
+        solve_gram(vectors, goal.len(), apply(vectors, goal))
+    }
 }
 
 pub fn inverse(matrix: &[f64], size: usize) -> Option<Vec<f64>> {

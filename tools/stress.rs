@@ -62,8 +62,10 @@ fn trial(seed: u64) -> lawden::Result<Trial> {
     }
     let mut fault = case.contradiction(&plan, &adjoints);
     // The LMI refuses a norm that is not whole.
-    let other =
-        (seed % LMI_SAMPLE == 0).then(|| problem.solve_with(&Options::default().method(Method::Lmi)).ok()).flatten();
+    let other = seed
+        .is_multiple_of(LMI_SAMPLE)
+        .then(|| problem.solve_with(&Options::default().method(Method::Lmi)).ok())
+        .flatten();
     if let Some(other) = &other {
         report(other);
         let are_decided = plan.status() != Status::Uncertified && other.status() != Status::Uncertified;

@@ -26,6 +26,9 @@ pub struct Problem {
     source: Py<PyAny>,
 }
 
+/// The source of a problem, and the boundary to which a replan may have moved it.
+type Pickled = (Py<PyAny>, internal::Boundary);
+
 /// Read a problem file.
 #[pyfunction]
 pub fn load(py: Python, path: PathBuf) -> PyResult<Problem> {
@@ -202,7 +205,7 @@ impl Problem {
         )
     }
 
-    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyAny>, (Py<PyAny>, internal::Boundary))> {
+    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyAny>, Pickled)> {
         Ok((py.get_type::<Self>().getattr("_restore")?, (self.source.clone_ref(py), internal::boundary(&self.inner))))
     }
 

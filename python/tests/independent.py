@@ -6,10 +6,10 @@ they lose no digits.
 
 import math
 import re
-import tomllib
 from itertools import pairwise
 
 import numpy as np
+import tomllib
 from numpy.polynomial import chebyshev
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
@@ -50,7 +50,9 @@ def rtn(state):
 def three_body(mu, state):
     big, small = state[:3] + np.array([mu, 0, 0]), state[:3] + np.array([mu - 1, 0, 0])
     turning = np.array([state[0] + 2 * state[4], state[1] - 2 * state[3], 0])
-    return np.concatenate([state[3:], turning - (1 - mu) * big / (big @ big) ** 1.5 - mu * small / (small @ small) ** 1.5])
+    return np.concatenate(
+        [state[3:], turning - (1 - mu) * big / (big @ big) ** 1.5 - mu * small / (small @ small) ** 1.5]
+    )
 
 
 def integrate(slope, start, end, state, atol):
@@ -197,7 +199,9 @@ class Case:
         """Phi(end, t) B(t) at many times."""
         n = len(self.initial)
         slope = lambda time, flat: -(flat.reshape(n, n) @ self.a(time)).ravel()  # noqa: E731
-        adjoint = solve_ivp(slope, (self.length, 0), np.eye(n).ravel(), "DOP853", rtol=1e-7, atol=1e-20, dense_output=True)
+        adjoint = solve_ivp(
+            slope, (self.length, 0), np.eye(n).ravel(), "DOP853", rtol=1e-7, atol=1e-20, dense_output=True
+        )
         times = np.union1d(adjoint.t, np.linspace(0, self.length, 200))
         return np.array([adjoint.sol(time).reshape(n, n) @ self.b(time) for time in times])
 

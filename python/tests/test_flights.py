@@ -1,10 +1,10 @@
 """Plans flown by an independent integrator."""
 
-import tomllib
 from datetime import datetime
 
 import numpy as np
 import pytest
+import tomllib
 from ccsds_ndm.ndm_io import NdmIo
 from conftest import ROOT
 from independent import Case, inertial, integrate, relative_state, rtn, three_body, thrust, two_body
@@ -80,7 +80,10 @@ def test_the_three_body_flight_is_that_of_the_full_equations(name):
     case, plan = Case(CASES / f"spaceflight/{name}.toml"), lawden.load(CASES / f"spaceflight/{name}.toml").solve()
     mu, first = case.dynamics["mass_ratio"], case.reference(0) + case.initial
     chaser, _ = case.fly(plan.to_dict(), lambda _, state: three_body(mu, state), state=first)
-    assert np.abs(chaser - case.reference(case.length) - plan.fly()["final_state"]).max() < 1e-3 * np.abs(plan.fly()["miss"]).max()
+    assert (
+        np.abs(chaser - case.reference(case.length) - plan.fly()["final_state"]).max()
+        < 1e-3 * np.abs(plan.fly()["miss"]).max()
+    )
 
 
 def test_the_flight_with_j2_is_that_of_the_full_equations():
@@ -88,7 +91,9 @@ def test_the_flight_with_j2_is_that_of_the_full_equations():
     keys = ["inclination", "raan", "argument_of_periapsis", "mean_anomaly"]
     angles = {key: f"{angle} rad" for key, angle in zip(keys, elements[2:], strict=True)}
     orbit = {"model": "keplerian", "frame": "rtn", "semi_major_axis": 7e6, "eccentricity": 0.01, **angles}
-    problem = lawden.Problem(**orbit, flight={"j2": True}, end=9e3, initial=[0, 0, 0, 1, 2, 3], final=["free"] * 6, norm=2)
+    problem = lawden.Problem(
+        **orbit, flight={"j2": True}, end=9e3, initial=[0, 0, 0, 1, 2, 3], final=["free"] * 6, norm=2
+    )
 
     def slope(_, state):
         radius, height = np.linalg.norm(state[:3]), state[2] ** 2 / (state[:3] @ state[:3])
@@ -143,7 +148,9 @@ def test_the_opm_alone_flies_to_the_target_across_a_leap_second(engine, toleranc
         change = 1e3 * np.array([burn.man_dv_1.value, burn.man_dv_2.value, burn.man_dv_3.value])
         start, duration = seconds(burn.man_epoch_ignition), burn.man_duration.value
         state, now = advance(state, now, start), start + duration
-        state = advance(state, start, now, change / duration) if duration else state + np.r_[0, 0, 0, rtn(state).T @ change]
+        state = (
+            advance(state, start, now, change / duration) if duration else state + np.r_[0, 0, 0, rtn(state).T @ change]
+        )
         assert burn.man_ref_frame == "RTN"
     target = inertial(mu, 25e6, 0.7, 1.1, 2, 4, 1 + np.sqrt(mu / 25e6**3) * 50e3)
     assert np.linalg.norm(relative_state(target, advance(state, now, 50e3)) - target_state) < tolerance

@@ -5,11 +5,11 @@ import os
 import re
 import shutil
 import subprocess
-import tomllib
 from xml.etree import ElementTree
 
 import jsonschema
 import pytest
+import tomllib
 from conftest import ROOT
 
 import lawden
@@ -58,7 +58,9 @@ def test_a_report_opens_in_chromium(command, tmp_path, arguments, figures):
     flags += " --disable-component-update --allow-file-access-from-files --dump-dom"
     flags += " --no-sandbox" if hasattr(os, "geteuid") and os.geteuid() == 0 else ""
     browser = [needed("chromium", "chromium-browser", "google-chrome"), f"--user-data-dir={tmp_path / 'profile'}"]
-    page = subprocess.check_output([*browser, *flags.split(), (tmp_path / "probe.html").as_uri()], text=True, timeout=120)
+    page = subprocess.check_output(
+        [*browser, *flags.split(), (tmp_path / "probe.html").as_uri()], text=True, timeout=120
+    )
     seen = json.loads(re.search(r"\{.*\}", page)[0].replace("&lt;", "<").replace("&gt;", ">"))
     assert seen == {"title": title, "scripts": 0, "figures": figures, "spills": [], "fetched": 0, "overflow": False}
 

@@ -59,7 +59,9 @@ def test_constraints_windows_and_target_sets_are_keywords():
     plan = lawden.Problem(A, B, end=1, initial=[0, 1], final=[0, -1], constraints=[wall]).solve()
     assert plan.cost == pytest.approx(2, rel=1e-4)
     late = [{"from": 0, "to": 4, "burns": False}]
-    plan = lawden.Problem(A, B, end=10, initial=[0, 0], final=[{"min": 3}, "free"], windows=late, thrusters=[[2]]).solve()
+    plan = lawden.Problem(
+        A, B, end=10, initial=[0, 0], final=[{"min": 3}, "free"], windows=late, thrusters=[[2]]
+    ).solve()
     assert plan.thrusters[0] == pytest.approx([0.25])
     weak = lawden.Problem(A, B, **REST_TO_REST, max_acceleration=0.1).solve()
     assert (weak.status, weak.cost, weak.least_acceleration) == ("infeasible", np.inf, pytest.approx(0.12))
@@ -116,7 +118,9 @@ def test_problems_plans_and_planners_pickle():
     for plan in [keywords.solve(), lawden.example("dosing").solve(), replanned]:
         copy, times = pickle.loads(pickle.dumps(plan)), np.linspace(plan.problem.start, plan.problem.end, 9)
         assert copy.to_dict() == plan.to_dict()
-        assert copy.state(times) == pytest.approx(plan.state(times)) and copy.primer(times) == pytest.approx(plan.primer(times))
+        assert copy.state(times) == pytest.approx(plan.state(times)) and copy.primer(times) == pytest.approx(
+            plan.primer(times)
+        )
     assert pickle.loads(pickle.dumps(keywords.prepare())).solve().cost == pytest.approx(4)
     assert isinstance(pickle.loads(pickle.dumps(lawden.ProblemError("x"))), lawden.ProblemError)
 
@@ -130,7 +134,10 @@ def test_forked_workers_can_use_threads_after_their_parent_has():
 
 @pytest.mark.parametrize(
     "endless",
-    [lambda: [lawden.example("prisma").hierarchy(1001) for _ in range(1)], lambda: lawden.example("prisma").simulate(runs=10**6)],
+    [
+        lambda: lawden.example("prisma").hierarchy(1001),
+        lambda: lawden.example("prisma").simulate(runs=10**6),
+    ],
 )
 def test_the_gil_is_released_and_ctrl_c_ends_a_long_call(endless):
     # The timer's thread can only run if the GIL is free. Either call would take far longer than the limit below.

@@ -164,12 +164,13 @@ impl<'a> Integrator<'a> {
             dense::add_scaled(&mut errors, end - start, &piece.error);
         }
         let first: Vec<f64> = self.state.iter().chain(&self.state_error).copied().collect();
-        let values = collocate(&matrix, n, &first, &pushes);
+        let rates: Vec<f64> = matrix.iter().map(series::max_abs).collect();
+        let units = balance(&rates, n);
+        let values = collocate(&matrix, &units, &first, &pushes);
         let coefficients: Vec<Series> = values[..count].iter().map(series::from_values).collect();
 
         let sizes: Vec<f64> = values[..count].iter().map(series::max_abs).collect();
-        let rates: Vec<f64> = matrix.iter().map(series::max_abs).collect();
-        let scales = rounding_scales(&sizes, &pushes, &rates, n);
+        let scales = rounding_scales(&sizes, &pushes, &rates, &units);
         // An L-stable step would damp a mode that grows much faster than the step can follow.
         let growth = (0..n).map(|i| matrix[i * n + i][POINTS / 2]).sum::<f64>() / n as f64;
         let (mut excess, mut length) = (if growth > 8.0 { 1e10 } else { 0.0 }, 1);
@@ -228,11 +229,16 @@ impl<'a> Integrator<'a> {
 
 /// The size against which each entry is rounded. One that is the small sum of large terms has their rounding, and
 /// one that is fed by nothing but such rounding is rounding too.
-fn rounding_scales(sizes: &[f64], pushes: &[Series], rates: &[f64], n: usize) -> Vec<f64> {
+fn rounding_scales(sizes: &[f64], pushes: &[Series], rates: &[f64], units: &[f64]) -> Vec<f64> {
+    let n = units.len();
+    // Without a ceiling, a step across a billion oscillations would pass its whole answer off as rounding.
+    let balanced = |solution: &[f64]| solution.iter().zip(units).map(|(size, unit)| size / unit).fold(0.0, f64::max);
+    let ceilings: Vec<f64> = sizes.chunks(n).map(|solution| 100.0 * balanced(solution)).collect();
     let terms = |entry: usize, sizes: &[f64]| {
         let i = entry % n;
-        (dense::dot(&rates[i * n..][..n], &sizes[entry - i..]) + series::max_abs(&pushes[entry]))
-            / (4.0 + 4.0 * rates[i * n + i])
+        let fed = dense::dot(&rates[i * n..][..n], &sizes[entry - i..])
+            .min(4.0 * ceilings[entry / n] * units[i] * (1.0 + rates[i * n + i]));
+        (fed + series::max_abs(&pushes[entry])) / (4.0 + 4.0 * rates[i * n + i])
     };
     let mut scales: Vec<f64> = (0..sizes.len()).map(|entry| larger(sizes[entry], terms(entry, sizes))).collect();
     for _ in 1..n {
@@ -248,7 +254,8 @@ fn rounding_scales(sizes: &[f64], pushes: &[Series], rates: &[f64], n: usize) ->
 }
 
 /// Solves Y' = M Y + F on [-1, 1] at the nodes, for as many solutions as `first` has starting vectors.
-fn collocate(matrix: &[Series], n: usize, first: &[f64], pushes: &[Series]) -> Vec<Series> {
+fn collocate(matrix: &[Series], units: &[f64], first: &[f64], pushes: &[Series]) -> Vec<Series> {
+    let n = units.len();
     let mut values: Vec<Series> = first.iter().map(|&v| [v; POINTS]).collect();
     // What the current values lack of the integral equation.
     let residual = |values: &[Series]| -> Vec<Series> {
@@ -267,7 +274,6 @@ fn collocate(matrix: &[Series], n: usize, first: &[f64], pushes: &[Series]) -> V
         values.iter_mut().zip(&change).for_each(|(v, c)| dense::add_scaled(&mut v[1..], 1.0, &c[1..]));
         return values;
     }
-    let units = balance(matrix, n);
     let mut system = Mat::<f64>::identity(n * LAST, n * LAST);
     for (entry, rate) in matrix.iter().enumerate().filter(|(_, rate)| **rate != series::ZERO) {
         let (i, k) = (entry / n, entry % n);
@@ -296,8 +302,7 @@ fn collocate(matrix: &[Series], n: usize, first: &[f64], pushes: &[Series]) -> V
 }
 
 /// Powers of two to measure each state in, so that rows and columns of I + |M| have like sums (Osborne).
-fn balance(matrix: &[Series], n: usize) -> Vec<f64> {
-    let sizes: Vec<f64> = matrix.iter().map(series::max_abs).collect();
+fn balance(sizes: &[f64], n: usize) -> Vec<f64> {
     let mut units = vec![1.0; n];
     for _ in 0..30 {
         let mut settled = true;

@@ -28,7 +28,7 @@ impl Propagator {
         while self.time < goal {
             let count = ((goal - self.time) / self.step).ceil().max(1.0);
             let end = if count == 1.0 { goal } else { self.time + (goal - self.time) / count };
-            if count > 1.0 && (end - self.time < 1e-13 * (goal - departure) || end == self.time) {
+            if count > 1.0 && (end - self.time < 1e-13 * (self.time - departure) + 1e-200 || end == self.time) {
                 return Err(Failure::Infinite { channel: 0, time: self.time });
             }
             let mut piece = Piece::exact(self.time, end, self.state.iter().map(|&v| [v; POINTS]).collect());

@@ -72,9 +72,11 @@ impl Piece {
                 if (from, to) != (-1.0, 1.0) {
                     rows[1] = TABLES.nodes.map(|node| time_at(from, to, node));
                     for k in 2..series::POINTS {
-                        for j in 0..series::POINTS {
-                            rows[k][j] = 2.0 * rows[1][j] * rows[k - 1][j] - rows[k - 2][j];
-                        }
+                        let (x, near, mut next) = (rows[1], rows[k - 1], rows[k - 2]);
+                        next.iter_mut()
+                            .zip(x.iter().zip(&near))
+                            .for_each(|(far, (x, near))| *far = 2.0 * x * near - *far);
+                        rows[k] = next;
                     }
                 }
                 for (target, source) in values.iter_mut().zip(&self.series) {

@@ -163,8 +163,9 @@ impl Sampler<'_> {
         }
         let middle = start + (end - start) / 2.0;
         let (mut left, mut right) = (self.attempt(start, middle)?, self.attempt(middle, end)?);
-        // A jump or a kink is in one half; noise stays in both.
-        if !left.converged && !right.converged && left.misfit.min(right.misfit) > whole.misfit / 8.0 {
+        // A jump or a kink is in one half; noise stays in both. Over a few floating-point numbers they look alike.
+        let can_tell = end - start > ROUGH_WIDTH / 4.0 * self.spacing;
+        if can_tell && !left.converged && !right.converged && left.misfit.min(right.misfit) > whole.misfit / 8.0 {
             if left.misfit.max(right.misfit) < (8.0 * left.misfit.min(right.misfit)).min(1e-8) {
                 (left.converged, right.converged) = (true, true);
                 self.keep(left, pieces)?;

@@ -10,7 +10,7 @@ use super::writing::Outputs;
 use super::{batch, compare, example, hierarchy, simulate, solve, sweep};
 use crate::error::{ErrorKind, Result};
 use crate::file::document::Document;
-use crate::file::keys::schema;
+use crate::file::schema::schema;
 use crate::solver::plan::Status;
 
 /// Runs the command on this process's arguments.

@@ -1,7 +1,5 @@
 //! Every key of a problem file. The reader accepts these and no others, and the JSON Schema is made from them.
 
-use serde_json::{Map, Value as Json, json};
-
 /// The highest format that this release reads.
 pub const FORMAT: u32 = 1;
 
@@ -11,6 +9,7 @@ pub enum Type {
     Value,
     Text,
     Flag,
+    #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the schema lists the choices"))]
     Choice(&'static [&'static str]),
     List(&'static Type),
     /// A value, "free", or a range.
@@ -140,39 +139,3 @@ pub const SIMULATION: &[Key] = &[
     ("pointing_error", Type::Value, "The standard deviation of the direction of a burn about each axis across it."),
     ("flight", Type::Choice(FLIGHTS), "Which model is flown. Default nonlinear, where there is one."),
 ];
-
-/// The JSON Schema of a problem file, for editors.
-pub fn schema() -> String {
-    let mut root = json!({ "$schema": "http://json-schema.org/draft-07/schema#", "title": "A lawden problem file" });
-    if let (Some(root), Json::Object(table)) = (root.as_object_mut(), schema_of(Type::Table(TOP))) {
-        root.extend(table);
-    }
-    root["required"] = json!(["time", "dynamics", "boundary"]);
-    for (table, keys) in
-        [("time", json!(["end"])), ("dynamics", json!(["model"])), ("boundary", json!(["initial", "final"]))]
-    {
-        root["properties"][table]["required"] = keys;
-    }
-    root["properties"]["constraints"]["items"]["required"] = json!(["state"]);
-    format!("{root:#}\n")
-}
-
-fn schema_of(kind: Type) -> Json {
-    match kind {
-        Type::Value => json!({ "type": ["number", "string"] }),
-        Type::Text => json!({ "type": "string" }),
-        Type::Flag => json!({ "type": "boolean" }),
-        Type::Choice(names) => json!({ "enum": names }),
-        Type::List(item) => json!({ "type": "array", "items": schema_of(*item) }),
-        Type::Target => json!({ "anyOf": [schema_of(Type::Value), schema_of(Type::Table(RANGE))] }),
-        Type::Parameters => json!({ "type": "object", "additionalProperties": schema_of(Type::Value) }),
-        Type::Table(keys) => {
-            let property = |&(name, kind, meaning): &Key| {
-                let mut schema = schema_of(kind);
-                schema["description"] = meaning.into();
-                (name.to_owned(), schema)
-            };
-            json!({ "type": "object", "additionalProperties": false, "properties": keys.iter().map(property).collect::<Map<_, _>>() })
-        }
-    }
-}

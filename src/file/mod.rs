@@ -3,12 +3,14 @@
 pub mod document;
 pub mod examples;
 mod formula;
-pub mod keys;
+mod keys;
 mod keywords;
 mod models;
 #[cfg(feature = "cli")]
 mod numerals;
 mod reader;
+#[cfg(feature = "cli")]
+pub mod schema;
 mod spelling;
 #[cfg(feature = "cli")]
 pub mod states;

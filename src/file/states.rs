@@ -82,6 +82,15 @@ fn is_number(cell: &str) -> bool {
     numerals::split(cell).is_some_and(|(_, unit)| unit.is_empty() || units::parse(unit, None).is_ok())
 }
 
+/// The cells between runs of spaces. A `#` that stands apart, as before NumPy's headers, joins the first word.
+fn words(cells: &StringRecord) -> StringRecord {
+    let mut words: Vec<String> = cells.iter().filter(|cell| !cell.is_empty()).map(String::from).collect();
+    if words.len() > 1 && words[0] == "#" {
+        words[0] = format!("#{}", words.remove(1));
+    }
+    words.into()
+}
+
 fn unbracketed(unit: &str) -> &str {
     unit.trim()
         .trim_start_matches(['[', '(', '/', ',', '_'])
@@ -101,14 +110,7 @@ impl Sheet<'_> {
         let row = |cells: StringRecord| {
             let byte = cells.position().map_or(0, |position| position.byte() as usize);
             let byte = self.text.len() - self.text[byte..].trim_start_matches('\n').len();
-            Row {
-                byte,
-                cells: if self.delimiter == b' ' {
-                    cells.iter().filter(|cell| !cell.is_empty()).collect()
-                } else {
-                    cells
-                },
-            }
+            Row { byte, cells: if self.delimiter == b' ' { words(&cells) } else { cells } }
         };
         reader.into_records().flatten().map(row).filter(|row| row.cells.iter().any(|cell| !cell.is_empty()))
     }

@@ -100,8 +100,7 @@ pub fn simulate(problem: &Problem, settings: &Simulation, goes_on: &(dyn Fn() ->
             Rng::with_seed(Rng::with_seed(settings.seed).u64(..) ^ Rng::with_seed(run as u64).u64(..).rotate_left(17));
         Ok((guidance.fly(&times, random.clone())?, guidance.fly(&times[..1], random)?.0))
     };
-    let outcomes: Vec<(([f64; 3], usize), [f64; 3])> =
-        (0..runs).into_par_iter().map(both_ways).collect::<Result<_>>()?;
+    let outcomes: Vec<_> = (0..runs).into_par_iter().map(both_ways).collect::<Result<_>>()?;
     let has_velocities = problem.setting.layout.has_speeds();
     Ok(Campaign {
         status: nominal.status(),

@@ -97,14 +97,11 @@ fn plane(plan: &Plan, flight: Option<&Flight>) -> Result<Option<Chart>> {
     let problem = plan.problem();
     let Some((plane, mut chart)) = Plane::chart(problem, "Path in the orbital plane") else { return Ok(None) };
     if let Some(radius) = problem.mission().keep_out_radius {
-        chart.add(
-            "keep-out",
-            Style::Area,
-            LIMIT,
-            (0..72)
-                .map(|k| (f64::from(k) * 5f64.to_radians()).sin_cos())
-                .map(|(sin, cos)| (radius * cos, radius * sin)),
-        );
+        let circle = (0..=72)
+            .map(|k| (f64::from(k) * 5f64.to_radians()).sin_cos())
+            .map(|(sin, cos)| (radius * cos, radius * sin));
+        chart.add("keep-out", Style::Area, LIMIT, circle.clone());
+        chart.add("", Style::Line, LIMIT, circle);
     }
     // Of a corrected plan it is the nonlinear flight that counts.
     let (linear, flown) = (plan.state_path()?, flight.map(|flight| &flight.path));

@@ -166,13 +166,9 @@ impl Summary {
             let more = if times.len() > 8 { format!(", and {} more times", times.len() - 8) } else { String::new() };
             self.fact(
                 &format!("constraint {number}"),
-                format!(
-                    "{} {}{more}",
-                    format!("on its {bound} {}", times[..times.len().min(8)].join(", ")),
-                    units.time
-                )
-                .trim_end()
-                .to_owned(),
+                format!("on its {bound} {} {}{more}", times[..times.len().min(8)].join(", "), units.time)
+                    .trim_end()
+                    .to_owned(),
             );
         }
         match plan.correction() {

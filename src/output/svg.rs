@@ -251,7 +251,8 @@ impl Chart {
                 .flat_map(|trace| &trace.points)
                 .filter(|point| point.0.is_finite())
         };
-        let zero = self.traces.iter().any(|trace| trace.style == Style::Stems).then_some(0.0);
+        let stems: Vec<&Trace> = self.traces.iter().filter(|trace| trace.style == Style::Stems).collect();
+        let zero = stems.first().map(|_| 0.0);
         let margin = if self.heat.is_some() { 0.0 } else { 1.0 };
         let mut x = Scale::new(
             &self.x,
@@ -291,7 +292,12 @@ impl Chart {
                     (x.at(a), y.at(b))
                 }
             };
-            let pixels: Vec<Point> = trace.points.iter().map(pixel).collect();
+            // Stems of several traces at one time stand side by side.
+            let aside = stems
+                .iter()
+                .position(|other| std::ptr::eq(*other, trace))
+                .map_or(0.0, |k| 4.0 * (k as f64 - (stems.len() - 1) as f64 / 2.0));
+            let pixels: Vec<Point> = trace.points.iter().map(pixel).map(|(x, y)| (x + aside, y)).collect();
             draw(&mut svg, trace, &pixels, y.at(0.0), (top, bottom));
             let mut labelled: Vec<Point> = Vec::new();
             for (k, &(x, y)) in pixels.iter().enumerate().take(60).filter(|_| trace.style == Style::Numbered) {

@@ -26,8 +26,9 @@ pub struct Delivery {
     pub sources: Vec<usize>,
 }
 
-/// The integral of Gamma dmu, and a lower estimate of the largest entry in each row of the user's Gamma.
-fn effect(moments: &Moments, delivery: &Delivery) -> Result<(Estimate, Vec<f64>)> {
+/// Where a plan ends, less the anchor, in the raw functions, in which that does not cancel. Also a lower estimate of
+/// the largest entry in each row of the user's Gamma.
+pub fn offset(moments: &Moments, delivery: &Delivery) -> Result<(Estimate, Vec<f64>)> {
     let (problem, influence) = (moments.problem, moments.influence);
     let (n, m) = problem.sizes();
     let (mut sum, mut reach) = (Estimate { value: vec![0.0; n], error: vec![0.0; n] }, vec![0.0; n]);
@@ -49,7 +50,9 @@ fn effect(moments: &Moments, delivery: &Delivery) -> Result<(Estimate, Vec<f64>)
         let (value, error) = pushed.map_err(|failure| explain(problem, failure))?.integral(start, end);
         sum.add(1.0, &Estimate { value, error });
     }
-    Ok((sum, reach))
+    let mut offset = if moments.basis.in_states { influence.in_states(&sum) } else { sum };
+    offset.add(-1.0, &moments.needed);
+    Ok((offset, reach))
 }
 
 /// The largest entry in each row of Phi(end, t) B(t).
@@ -66,10 +69,7 @@ pub fn row_reach(moments: &Moments) -> Vec<f64> {
 /// Judges a plan against the target and a bound. Constraints on the way are the caller's to check.
 pub fn judge(moments: &Moments, delivery: Delivery, bound: Bound, tolerance: f64) -> Result<Record> {
     let (problem, cost) = (moments.problem, delivery.cost);
-    let (sum, reach) = effect(moments, &delivery)?;
-    // The offset from the anchor is formed in the raw functions, where it does not cancel.
-    let mut offset = if moments.basis.in_states { moments.influence.in_states(&sum) } else { sum };
-    offset.add(-1.0, &moments.needed);
+    let (mut offset, reach) = offset(moments, &delivery)?;
     if !moments.basis.in_states {
         offset = moments.influence.in_states(&offset);
     }

@@ -54,21 +54,8 @@ pub struct Conic {
     cones: Vec<SupportedConeT<f64>>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Outcome {
-    Solved,
-    /// The multipliers are then a ray that proves it.
-    Infeasible,
-    /// The unknowns are then a ray that proves it.
-    Unbounded,
-    Failed,
-}
-
 pub struct Answer {
-    pub outcome: Outcome,
     pub unknowns: Vec<f64>,
-    /// One for each row, in the order in which they were stated.
-    pub multipliers: Vec<f64>,
     pub cost: f64,
 }
 
@@ -84,10 +71,8 @@ impl Conic {
         index
     }
 
-    /// States `row` = 0, and returns the place of its multiplier.
-    pub fn zero(&mut self, row: Affine) -> usize {
+    pub fn zero(&mut self, row: Affine) {
         self.state(vec![row], SupportedConeT::ZeroConeT(1));
-        self.rows.len() - 1
     }
 
     pub fn nonnegative(&mut self, row: Affine) {
@@ -119,8 +104,8 @@ impl Conic {
         }
     }
 
-    /// Minimises the cost, to a relative `accuracy`.
-    pub fn solve(&self, accuracy: f64) -> Answer {
+    /// Minimises the cost, to a relative `accuracy`. None if there is no solution, or none was found.
+    pub fn solve(&self, accuracy: f64) -> Option<Answer> {
         let (mut rows, mut columns, mut entries) = (Vec::new(), Vec::new(), Vec::new());
         for (row, affine) in self.rows.iter().enumerate() {
             for &(column, factor) in &affine.terms {
@@ -140,30 +125,17 @@ impl Conic {
             presolve_enable: false,
             ..DefaultSettings::default()
         };
-        let Ok(mut solver) =
+        let mut solver =
             DefaultSolver::new(&CscMatrix::zeros((count, count)), &self.costs, &matrix, &sides, &self.cones, settings)
-        else {
-            return Answer {
-                outcome: Outcome::Failed,
-                unknowns: vec![0.0; count],
-                multipliers: vec![0.0; sides.len()],
-                cost: f64::INFINITY,
-            };
-        };
+                .ok()?;
         solver.set_termination_callback(|_: &DefaultInfo<f64>| is_interrupted());
         solver.solve();
         let solution = solver.solution;
-        let is_finite = dense::all_finite(&solution.x) && dense::all_finite(&solution.z);
-        let outcome = match solution.status {
-            _ if !is_finite => Outcome::Failed,
-            SolverStatus::Solved | SolverStatus::AlmostSolved => Outcome::Solved,
-            SolverStatus::PrimalInfeasible | SolverStatus::AlmostPrimalInfeasible => Outcome::Infeasible,
-            SolverStatus::DualInfeasible | SolverStatus::AlmostDualInfeasible => Outcome::Unbounded,
-            // Whatever comes out is certified afterwards, so a point that is nearly feasible is worth having.
-            _ if solution.r_prim < 1e-6 && solution.r_dual < 1e-3 => Outcome::Solved,
-            _ => Outcome::Failed,
-        };
-        Answer { outcome, unknowns: solution.x, multipliers: solution.z, cost: solution.obj_val }
+        // Whatever comes out is certified afterwards, so a point that is nearly optimal is worth having.
+        let is_solved = matches!(solution.status, SolverStatus::Solved | SolverStatus::AlmostSolved);
+        let is_usable =
+            solution.obj_val.is_finite() && (is_solved || (solution.r_prim < 1e-6 && solution.r_dual < 1e-3));
+        (is_usable && dense::all_finite(&solution.x)).then_some(Answer { unknowns: solution.x, cost: solution.obj_val })
     }
 }
 

@@ -3,8 +3,8 @@
 use std::time::Instant;
 
 use super::certificate::{infeasible, judge};
-use super::conic::{Affine, Conic, Firing, Outcome};
-use super::impulsive::simplex::reduced;
+use super::conic::{Affine, Answer, Conic, Firing};
+use super::impulsive::simplex::{Phase, Simplex, reduced};
 use super::impulsive::tidy::restore;
 use super::impulsive::writing::deliver;
 use super::moments::{Burn, Moments, Support};
@@ -77,20 +77,21 @@ fn on_grid(moments: &Moments, points: usize, optimum: Record) -> Result<Record> 
     for (column, &amount) in moments.slacks.iter().zip(&slacks) {
         lacks.iter_mut().zip(column).for_each(|(lack, &entry)| lack.add_term(amount, entry));
     }
-    let rows: Vec<usize> = lacks.into_iter().map(|lack| conic.zero(lack)).collect();
-    let answer = conic.solve(1e-10);
-    // A grid that is singular but for rounding reaches the target only at an absurd cost.
-    if answer.outcome == Outcome::Infeasible || answer.cost > 1e9 {
-        let ray: Vec<f64> = rows.iter().map(|&row| answer.multipliers[row]).collect();
+    if let Some(ray) = out_of_reach(moments, firings.iter().map(|firing| &firing.0)) {
         let reason = format!("no impulses at these {points} times reach the target");
         return Ok(infeasible(moments, moments.user_costate(admissible_costate(moments, &ray).0), reason));
     }
+    for lack in lacks {
+        conic.zero(lack);
+    }
+    // With no answer the plan is empty, and the certificate says that it misses.
+    let answer = conic.solve(1e-10).unwrap_or(Answer { unknowns: vec![0.0; conic.costs.len()], cost: 0.0 });
 
     let mut support = Support {
         burns: Vec::new(),
         slacks: slacks.iter().map(|&index| answer.unknowns[index].max(0.0)).enumerate().collect(),
     };
-    for (site, firing) in firings.into_iter().filter(|_| answer.outcome == Outcome::Solved) {
+    for (site, firing) in firings {
         let u = firing.input(&answer.unknowns);
         let mass = moments.gauge(site.stretch).norm(&u).unwrap_or(answer.unknowns[firing.fuel]);
         if mass > 1e-9 * answer.cost {
@@ -120,4 +121,20 @@ fn on_grid(moments: &Moments, points: usize, optimum: Record) -> Result<Record> 
         ));
     }
     Ok(record)
+}
+
+/// Prices that separate the demand from all that burns at these sites can do, if there are any. An interior-point
+/// method cannot tell that reliably where the grid is singular but for rounding, as two impulses an orbit apart are.
+fn out_of_reach<'a>(moments: &Moments, sites: impl Iterator<Item = &'a Burn>) -> Option<Vec<f64>> {
+    let (mut simplex, m) = (Simplex::new(moments, Phase::Reach), moments.basis.inputs);
+    let axes: Vec<Input> = (0..2 * m)
+        .map(|k| (0..m).map(|j| if j == k / 2 { 1.0 - 2.0 * (k % 2) as f64 } else { 0.0 }).collect())
+        .collect();
+    for site in sites {
+        let directions = moments.gauge(site.stretch).vertices.get(site.channel).map_or(&axes[..], std::slice::from_ref);
+        let burns = directions.iter().map(|direction| Burn { direction: direction.clone(), ..site.clone() });
+        simplex.add(moments, burns.filter(|burn| dense::max_abs(&moments.column(burn)) > 1e-12));
+    }
+    simplex.solve(usize::MAX);
+    (simplex.shortfall() > 1e-9 || simplex.support().cost() > 1e9).then_some(simplex.prices)
 }

@@ -200,6 +200,13 @@ impl<'a> Moments<'a> {
         }
     }
 
+    /// The column of a burn of unit mass.
+    pub fn column(&self, burn: &Burn) -> Vec<f64> {
+        let mut column = vec![0.0; self.rows()];
+        self.add_column(burn, 1.0, &mut column);
+        column
+    }
+
     /// Appends a whole column: the functions of a stretch along `direction`, in a `basis` of values or of slopes.
     pub fn push_column(&self, stretch: usize, basis: &Series, direction: &[f64], columns: &mut Vec<f64>) {
         let rows = self.basis.functions(stretch).chunks_exact(self.basis.inputs);

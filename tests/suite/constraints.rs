@@ -131,7 +131,8 @@ fn moving_walls_and_walls_that_meet() {
         "[\"free\", \"free\"]",
         "[[constraints]]\nstate = [1, 0]\nmin = \"t^2 + t\"\nmax = \"t^2 + t\"",
     );
-    assert_optimal(&read(&rail).solve().unwrap(), 5.0, 1e-4);
+    // Cutting the thrust just before a free end saves the square root of what a wall may be passed by.
+    assert_optimal(&read(&rail).solve().unwrap(), 5.0, 1e-3);
     let steps = linear(
         "end = 2",
         "A = [[0]]\nB = [[1]]",

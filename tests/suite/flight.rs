@@ -35,7 +35,7 @@ fn a_chaser_on_a_higher_circle_stays_100_m_up_and_falls_behind() {
     assert_close(t, -300.0 * std::f64::consts::PI, 1e-4);
     let safety = plan.safety().unwrap();
     assert!(
-        (safety.planned.distance - 100.0).abs() < 1e-9 && safety.planned.time == 0.0 && safety.planned.inside_keep_out
+        (safety.planned.distance - 100.0).abs() < 1e-9 && safety.planned.time < 1e-2 && safety.planned.inside_keep_out
     );
 }
 

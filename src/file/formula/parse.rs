@@ -19,6 +19,9 @@ pub struct Compiled {
     pub uses_angle: bool,
 }
 
+/// The text of a unit, its factor to SI, and its dimension.
+pub type Unit<'t> = (&'t str, f64, Dimension);
+
 enum Parameter {
     Text(String),
     /// Being compiled; meeting it again is a cycle.
@@ -65,8 +68,8 @@ impl Compiler {
         Ok(compiled)
     }
 
-    /// The formula without its unit; and the unit's text, factor and dimension.
-    pub fn split<'t>(&mut self, text: &'t str, place: &str) -> Result<(Compiled, Option<(&'t str, f64, Dimension)>)> {
+    /// The formula without its unit, and the unit.
+    pub fn split<'t>(&mut self, text: &'t str, place: &str) -> Result<(Compiled, Option<Unit<'t>>)> {
         let mut parser = Parser { compiler: self, text, place, at: 0, last_parameter: None, uses_angle: false };
         let operand = parser.expression(0)?;
         let dimension = parser.last_parameter.filter(|last| last.operand == operand).and_then(|last| last.dimension);

@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use super::mesh::{MARGIN, Stage};
+use super::mesh::{self, MARGIN, Stage};
 use super::primal::gauge_of;
 use crate::chebyshev::series::{self, LAST, POINTS, Series, TABLES};
 use crate::chebyshev::time_at;
@@ -29,6 +29,16 @@ struct Test {
     /// On z at the start of the cell that is in hand, and on an impulse in z at each node of its own cell.
     row: Vec<f64>,
     within: Vec<Series>,
+}
+
+/// The stage with a thin cell at each end of each wall. A multiplier often has a mass there, which the polynomials
+/// on a wide cell could only come near.
+pub fn graded<'a>(stage: &Stage<'a>) -> Result<Stage<'a>> {
+    let walls = stage.problem.setting.walls.iter().filter_map(|wall| stage.problem.within(wall.from, wall.to));
+    let thin = 1e-3 * stage.mesh.iter().map(|cell| cell.width()).fold(0.0, f64::max);
+    let edges =
+        mesh::with_times(mesh::edges(&stage.mesh), walls.flat_map(|(from, to)| [from + thin, to - thin]), thin / 2.0);
+    Ok(Stage { mesh: mesh::build(stage.problem, &edges, &stage.mesh)?, ..stage.clone() })
 }
 
 /// The LMI's optimum if it converged, and the times of its larger atoms.

@@ -15,7 +15,7 @@ use crate::chebyshev::fit::add_product;
 use crate::chebyshev::series::{self, LAST, Series};
 use crate::dense;
 use crate::problem::gauge::{Gauge, Kind};
-use crate::solver::conic::{Affine, Conic, Outcome};
+use crate::solver::conic::{Affine, Conic};
 use crate::solver::plan::Multiplier;
 
 /// A wall's multiplier on a cell: masses at its two ends, and a density at the nodes.
@@ -148,8 +148,7 @@ pub fn solve(stage: &Stage, degree: usize, accuracy: f64) -> Option<Prices> {
     }
     builder.conic.zero(Affine::combination(&[1.0 / units.fuel, -1.0], [&worth, &Affine::constant(1.0)]));
 
-    let answer = builder.conic.solve(accuracy);
-    let x = (answer.outcome == Outcome::Solved).then_some(&answer.unknowns)?;
+    let x = &builder.conic.solve(accuracy)?.unknowns;
     let at_nodes = |points: &[Affine], floor: f64| {
         series::combine(
             &points.iter().map(|point| point.value(x).max(floor)).collect::<Vec<_>>(),

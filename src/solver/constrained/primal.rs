@@ -9,7 +9,7 @@ use crate::chebyshev::series::{self, LAST, Series, TABLES};
 use crate::chebyshev::{Piece, time_at};
 use crate::dense;
 use crate::problem::gauge::{Gauge, Kind};
-use crate::solver::conic::{Affine, Conic, Firing, Outcome};
+use crate::solver::conic::{Affine, Conic, Firing};
 
 /// An impulse that the program may use, at the start or the end of a cell.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -289,8 +289,7 @@ pub fn solve(stage: &Stage, menu: Menu, goal: Goal, accuracy: f64) -> Option<Sol
     builder.add_target(&state);
     states.push(state);
 
-    let answer = builder.conic.solve(accuracy);
-    let x = (answer.outcome == Outcome::Solved).then_some(&answer.unknowns)?;
+    let x = &builder.conic.solve(accuracy)?.unknowns;
     let shots: Vec<(f64, Vec<f64>)> = firings
         .iter()
         .map(|(weight, firing)| (weight * fuel * x[firing.fuel], firing.input(x).iter().map(|u| u * fuel).collect()))

@@ -10,13 +10,14 @@ use crate::chebyshev::series::{self, LAST, POINTS};
 use crate::dense;
 use crate::error::Result;
 use crate::limits;
+use crate::problem::gauge::Gauge;
 use crate::solver::certificate::{Delivery, judge, row_reach};
 use crate::solver::moments::Moments;
 use crate::solver::plan::{Method, Multiplier, Record, Status};
 use crate::solver::pricing::Bound;
 use crate::solver::primer::at_node;
 
-const MOST_ROUNDS: usize = 14;
+const MOST_ROUNDS: usize = 20;
 /// The share of the tolerance that the mesh may use. The rest is for making the plan short.
 const MESH_SHARE: f64 = 0.4;
 
@@ -37,8 +38,8 @@ pub fn solve(moments: &Moments, ideal: &Record, method: Method, tolerance: f64, 
     };
     let accuracy = (1e-4 * tolerance).clamp(1e-11, 1e-8);
     let goal = Goal::Fuel { tilt: 0.05 * tolerance };
-    let (mut relaxation, mut rounds, mut failures) = (None, 0, 0);
-    let mut best: Option<(Stage, Solved, Prices)> = None;
+    let (mut relaxation, mut rounds, mut failures, mut gaps) = (None, 0, 0, Vec::new());
+    let (mut best, mut was_slow): (Option<(Stage, Solved, Prices)>, bool) = (None, false);
     while rounds < most_rounds.min(MOST_ROUNDS) {
         rounds += 1;
         let solved = primal::solve(&stage, full_menu(&stage), goal, accuracy);
@@ -57,7 +58,7 @@ pub fn solve(moments: &Moments, ideal: &Record, method: Method, tolerance: f64, 
             return Ok(Record { iterations: rounds, ..record });
         }
         if method == Method::Lmi && solved.is_some() && relaxation.is_none() {
-            let (optimum, atoms) = by_lmi::relax(&stage)?;
+            let (optimum, atoms) = by_lmi::relax(&by_lmi::graded(&stage)?)?;
             relaxation = Some(optimum);
             let edges = mesh::with_times(mesh::edges(&stage.mesh), atoms, 1e-3 * (problem.end() - problem.start()));
             stage.mesh = mesh::build(problem, &edges, &stage.mesh)?;
@@ -67,9 +68,17 @@ pub fn solve(moments: &Moments, ideal: &Record, method: Method, tolerance: f64, 
             Some((solved, prices)) => {
                 let (gap, allowed) =
                     (solved.optimum - stage.units.fuel / prices.level, MESH_SHARE * tolerance * solved.optimum);
-                let parts = parts(&disagreement(&stage, &solved, &prices), allowed);
+                // A program that is cramped by one coarse cell spreads its loss over others, where it shows.
+                let is_slow = gaps.last().is_some_and(|last| gap > 0.4 * last) && !std::mem::take(&mut was_slow);
+                was_slow = is_slow;
+                let parts = if is_slow {
+                    coarse_parts(&stage, &solved, &prices)
+                } else {
+                    parts(&disagreement(&stage, &solved, &prices), allowed)
+                };
                 best = Some((stage.clone(), solved, prices));
-                if gap <= allowed {
+                gaps.push(gap);
+                if gap <= allowed || matches!(gaps[..], [.., earlier, _, _, _, _] if gap > 0.7 * earlier) {
                     break;
                 }
                 parts
@@ -186,6 +195,22 @@ fn parts(shares: &[f64], allowed: f64) -> Vec<usize> {
     shares.iter().map(|share| ((share / each).max(0.0).sqrt().ceil() as usize).clamp(1, 4)).collect()
 }
 
+/// Cuts the widest of the cells in which something happens: the primer is near its limit, or a wall is near.
+fn coarse_parts(stage: &Stage, solved: &Solved, prices: &Prices) -> Vec<usize> {
+    let is_busy = |index: usize| {
+        let is_near = |gauge: &Gauge| {
+            (0..POINTS).any(|j| gauge.strength * gauge.dual(&at_node(&prices.primers[index], j)) > 0.95 * prices.level)
+        };
+        let mut slacks = stage.walls_on(&stage.mesh[index]).zip(&solved.slacks[index]);
+        gauge_of(stage, index).is_some_and(is_near)
+            || slacks.any(|(wall, slack)| slack.iter().any(|&value| value < 0.01 * stage.units.slack(wall)))
+    };
+    let widths: Vec<f64> =
+        (0..stage.mesh.len()).map(|index| if is_busy(index) { stage.mesh[index].width() } else { 0.0 }).collect();
+    let widest = dense::max_abs(&widths);
+    widths.iter().map(|width| ((5.0 * width / widest).ceil() as usize).max(1)).collect()
+}
+
 /// The bound that `prices` prove, with the multipliers that a result lists.
 fn certified_bound(stage: &Stage, prices: &Prices) -> Result<(Bound, Vec<Multiplier>)> {
     let scaled = |factor: f64| Record {
@@ -244,13 +269,13 @@ fn shortest(
     let menus = [
         (1e-4, false, 0, false),
         (1e-4, false, 1, false),
-        (1e-4, false, 1, true),
-        (1e-5, false, 2, true),
+        (1e-4, true, 1, false),
         (1e-5, true, 1, true),
+        (1e-5, true, 2, true),
         (1e-6, true, 4, true),
     ];
-    for (dust, has_spikes, parts, spare) in menus {
-        let sketch = Sketch::new(stage, fine, dust, has_spikes);
+    for (dust, is_detailed, parts, spare) in menus {
+        let sketch = Sketch::new(stage, fine, dust, is_detailed);
         let stage = sketch.stage(stage)?;
         if let Some(record) = keep(attempt(&stage, sketch.menu(&stage, parts, spare))?) {
             return Ok(record);

@@ -34,13 +34,13 @@ struct Element {
 pub struct Sketch {
     impulses: Vec<(usize, f64, f64)>,
     arcs: Vec<(usize, f64, f64)>,
-    has_spikes: bool,
+    is_detailed: bool,
 }
 
 impl Sketch {
-    /// Whatever costs less than `dust` of the whole is passed over. With `has_spikes`, an arc is cut wherever an
-    /// impulse stands out of it.
-    pub fn new(stage: &Stage, fine: &Solved, dust: f64, has_spikes: bool) -> Self {
+    /// Whatever costs less than `dust` of the whole is passed over. With `is_detailed`, an arc is cut wherever an
+    /// impulse stands out of it, and around its first and last cell, in which the thrust steps up or down.
+    pub fn new(stage: &Stage, fine: &Solved, dust: f64, is_detailed: bool) -> Self {
         let mut elements: Vec<(usize, Element)> = Vec::new();
         for (shot, &(cost, _)) in fine.menu.shots.iter().zip(&fine.shots) {
             let place = 2 * (shot.cell + usize::from(shot.at_end));
@@ -60,7 +60,7 @@ impl Sketch {
         elements.retain(|(_, element)| element.cost > dust * fine.optimum);
         let key = |(channel, element): &(usize, Element)| (stage.mesh[element.cell].span, *channel);
         elements.sort_by_key(|entry| (key(entry), entry.1.place));
-        let mut sketch = Self { has_spikes, ..Self::default() };
+        let mut sketch = Self { is_detailed, ..Self::default() };
         for run in elements
             .chunk_by(|a, b| key(a) == key(b) && b.1.place - a.1.place <= 2 + usize::from(a.1.is_shot != b.1.is_shot))
         {
@@ -83,7 +83,13 @@ impl Sketch {
         let cost: f64 = run.iter().map(|element| element.cost).sum();
         let inside = |element: &Element| stage.mesh[element.cell].start + stage.mesh[element.cell].width() / 2.0;
         let weighty: Vec<&Element> = run.iter().filter(|element| element.cost > 2e-3 * cost).collect();
-        if weighty.is_empty() || weighty[weighty.len() - 1].place - weighty[0].place > 4 {
+        let brief =
+            if self.is_detailed { 0.0 } else { 0.3 * stage.mesh.iter().map(|cell| cell.width()).fold(0.0, f64::max) };
+        if weighty
+            .first()
+            .zip(weighty.last())
+            .is_none_or(|(first, last)| last.place - first.place > 4 && last.time - first.time > brief)
+        {
             let (start, end) = extent(run);
             let neighbours = |place: usize| {
                 run.iter()
@@ -92,12 +98,18 @@ impl Sketch {
                     .sum::<f64>()
             };
             let spikes = run.iter().filter(|element| {
-                self.has_spikes
+                self.is_detailed
                     && element.is_shot
                     && element.cost > 1e-3 * cost
                     && element.cost > 0.8 * neighbours(element.place)
             });
-            let edges = Piecewise::edges_among(spikes.map(|element| element.time), start, end);
+            let cells: Vec<&Element> = run.iter().filter(|element| self.is_detailed && !element.is_shot).collect();
+            let steps = cells
+                .first()
+                .map(|first| stage.mesh[first.cell].end)
+                .into_iter()
+                .chain(cells.last().map(|last| stage.mesh[last.cell].start));
+            let edges = Piecewise::edges_among(spikes.map(|element| element.time).chain(steps), start, end);
             self.arcs.extend(edges.windows(2).map(|pair| (channel, pair[0], pair[1])));
             self.impulses.extend(edges.iter().map(|&time| (channel, time, time + 1e-9 * ((start + end) / 2.0 - time))));
         } else if let Some(main) = run.iter().find(|element| element.is_shot && element.cost > 0.999 * cost) {

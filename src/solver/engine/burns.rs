@@ -6,10 +6,12 @@ use super::dual::{Ramp, zones};
 use crate::chebyshev::series::{self, Series, TABLES};
 use crate::chebyshev::{Piecewise, time_at};
 use crate::dense;
+use crate::error::Result;
 use crate::problem::gauge::Kind;
 use crate::solver::arcs::write_arc;
+use crate::solver::certificate::{Delivery, offset};
 use crate::solver::controls::ThrustArc;
-use crate::solver::moments::Moments;
+use crate::solver::moments::{Burn, Moments};
 use crate::solver::primer::values_at;
 
 /// A ramp on less than this much of a stretch's x is a switch, blurred by the smoothing.
@@ -61,8 +63,54 @@ fn firings(moments: &Moments, y: &[f64], ramp: Ramp) -> Vec<Firing> {
     firings
 }
 
-pub fn arcs(moments: &Moments, limit: f64, y: &[f64], ramp: Ramp) -> Vec<ThrustArc> {
-    let (problem, firings) = (moments.problem, firings(moments, y, ramp));
+/// The arcs for the prices `y`. A short burn hangs on the last digits of the prices, so the switching times are then
+/// moved as little as makes up for what is missed.
+pub fn arcs(moments: &Moments, limit: f64, y: &[f64], ramp: Ramp) -> Result<Vec<ThrustArc>> {
+    let (problem, mut firings) = (moments.problem, firings(moments, y, ramp));
+    let first = written(moments, limit, y, ramp, &firings);
+    if !moments.leeways.is_empty() {
+        return Ok(first);
+    }
+    let (mut switches, mut columns): (Vec<(&mut f64, f64)>, Vec<f64>) = (Vec::new(), Vec::new());
+    for Firing { span, channel, start, end, .. } in firings.iter_mut().filter(|firing| firing.is_full) {
+        let (span, middle) = (&problem.setting.spans[*span], (*start + *end) / 2.0);
+        let edges = problem.within(span.from, span.to).unwrap_or_default();
+        for (time, sign) in
+            [(start, -1.0), (end, 1.0)].into_iter().filter(|(time, _)| edges.0 < **time && **time < edges.1)
+        {
+            let Some(site) = moments.site(*time, *time + 1e-6 * (middle - *time)) else { continue };
+            let direction = span.gauge.direction(*channel, &moments.primer_at(site.stretch, site.x, y));
+            let (rate, stretch) = (
+                limit * span.weight.at(problem.clock_in(span, *time)) / moments.scale,
+                &moments.basis.stretches[site.stretch],
+            );
+            columns.extend(moments.column(&Burn { direction, ..site }).iter().map(|entry| sign * rate * entry));
+            switches.push((time, (1e-4 * (stretch.end - stretch.start)).min((edges.1 - middle).min(middle - edges.0))));
+        }
+    }
+    let before = lack(moments, &first)?;
+    let Some(shifts) = dense::least_change(&columns, &before)
+        .filter(|shifts| shifts.iter().zip(&switches).all(|(shift, switch)| shift.abs() < switch.1))
+    else {
+        return Ok(first);
+    };
+    switches.into_iter().zip(shifts).for_each(|((time, _), shift)| *time += shift);
+    let second = written(moments, limit, y, ramp, &firings);
+    Ok(if dense::max_abs(&lack(moments, &second)?) < dense::max_abs(&before) { second } else { first })
+}
+
+/// What arcs leave of the demand.
+fn lack(moments: &Moments, arcs: &[ThrustArc]) -> Result<Vec<f64>> {
+    let mut lack = dense::apply(
+        &moments.from_raw,
+        &offset(moments, &Delivery { arcs: arcs.to_vec(), ..Delivery::default() })?.0.value,
+    );
+    dense::scale(&mut lack, -1.0 / moments.scale);
+    Ok(lack)
+}
+
+fn written(moments: &Moments, limit: f64, y: &[f64], ramp: Ramp, firings: &[Firing]) -> Vec<ThrustArc> {
+    let problem = moments.problem;
     let (first, last) = problem.elapsed();
     let burning: f64 = firings.iter().map(|firing| firing.end - firing.start).sum();
     let edges = Piecewise::edges_among(firings.iter().flat_map(|firing| [firing.start, firing.end]), first, last);

@@ -26,7 +26,7 @@ pub fn solve(moments: &Moments, limit: f64, ideal: &Record, tolerance: f64, most
         add_leeways(moments, y, width, &mut sum);
         sum
     });
-    let arcs = arcs(moments, limit, &ascent.y, Ramp { level: 1.0, width });
+    let arcs = arcs(moments, limit, &ascent.y, Ramp { level: 1.0, width })?;
     let cost = arcs.iter().map(|arc| arc.cost(moments.problem)).sum();
     let (costate, worth, earned) = balance(moments, limit, &ascent.y, 1.0);
     let bound = (worth - earned).max(0.0);

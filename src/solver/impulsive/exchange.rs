@@ -103,6 +103,7 @@ pub fn exchange(search: &mut Search, pool: Vec<Burn>, rounds: usize) -> Option<R
         if idle > 2 {
             break;
         }
+        simplex.prune();
         simplex.add(moments, thinned(peaks, 3 * moments.rows() + 6));
     }
     if let Some(y) = best_prices {
@@ -113,12 +114,7 @@ pub fn exchange(search: &mut Search, pool: Vec<Burn>, rounds: usize) -> Option<R
 
 /// Keeps the peaks that are more than rounding beside their own column, and ranks them by that ratio.
 fn keep_telling_peaks(moments: &Moments, peaks: &mut Vec<Peak>) {
-    let mut column = vec![0.0; moments.rows()];
-    for (height, burn) in peaks.iter_mut() {
-        column.fill(0.0);
-        moments.add_column(burn, 1.0, &mut column);
-        *height /= dense::length(&column);
-    }
+    peaks.iter_mut().for_each(|(height, burn)| *height /= dense::length(&moments.column(burn)));
     peaks.retain(|peak| peak.0 > 0.01 * CANCELLED);
     peaks.sort_by(|a, b| b.0.total_cmp(&a.0));
 }

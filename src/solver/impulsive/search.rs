@@ -76,6 +76,9 @@ impl<'a> Search<'a> {
 
     /// Keeps the bound that `y` proves if it is the highest yet, and returns the peaks of its primer above 1.
     pub fn prove(&mut self, y: &[f64]) -> Vec<Peak> {
+        if self.steps_left() == 0 {
+            return Vec::new();
+        }
         self.steps += 1;
         let (bound, peaks) = pricing::prove(self.moments, y, (0.01 * self.tolerance).clamp(1e-15, 1e-12));
         if (bound.value, bound.ideal) >= (self.bound.value, self.bound.ideal) {

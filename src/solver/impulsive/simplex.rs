@@ -145,7 +145,6 @@ impl Simplex {
     /// Pivots to the optimum over the pool, or until `most` pivots are spent. Returns their number.
     pub fn solve(&mut self, most: usize) -> usize {
         let r = self.rows;
-        self.prune();
         let costs: Vec<f64> = (0..self.roles.len()).map(|index| self.cost(index)).collect();
         let (mut step, mut pivot_row) = (vec![0.0; r], vec![0.0; r]);
         let (mut pivots, most) = (0, most.min(40 * r + 100));
@@ -195,7 +194,7 @@ impl Simplex {
     }
 
     /// Keeps the pool small by dropping the burns that are furthest from paying.
-    fn prune(&mut self) {
+    pub fn prune(&mut self) {
         let (r, count) = (self.rows, self.roles.len());
         let most = 30 * r + 60;
         if count <= 2 * most {

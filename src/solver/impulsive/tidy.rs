@@ -89,7 +89,7 @@ fn fold_twins(moments: &Moments, support: &mut Support) {
 /// Gauss-Newton steps of least change that make `support` meet the demand. They leave the cost alone to first
 /// order, since at an optimum it depends on the demand only.
 pub fn restore(moments: &Moments, support: &mut Support, may_move: bool) {
-    let (rows, m) = (moments.rows(), moments.basis.inputs);
+    let m = moments.basis.inputs;
     for _ in 0..6 {
         let lack = moments.residual(support);
         if dense::max_abs(&lack) < 1e-15 * support.cost().max(1.0) {
@@ -114,12 +114,7 @@ pub fn restore(moments: &Moments, support: &mut Support, may_move: bool) {
             .slacks
             .iter()
             .for_each(|&(slack, amount)| columns.extend(moments.slacks[slack].iter().map(|c| c * amount.min(1.0))));
-        let unknowns = columns.len() / rows;
-        let steps = if unknowns >= rows {
-            dense::shortest_solution(&dense::transposed(&columns, rows), lack, unknowns)
-        } else {
-            dense::least_squares(&columns, &lack)
-        };
+        let steps = dense::least_change(&columns, &lack);
         let Some(steps) = steps.filter(|steps| dense::max_abs(steps) < 0.5) else { return };
         let mut steps = steps.into_iter();
         let mut next = || steps.next().unwrap_or(0.0);

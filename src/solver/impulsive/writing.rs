@@ -63,7 +63,7 @@ pub fn adopt(moments: &Moments, impulses: &[Impulse]) -> Support {
     for impulse in impulses.iter().filter(|impulse| impulse.u.len() == moments.basis.inputs) {
         let time = impulse.time.clamp(problem.start(), problem.end()) - problem.origin();
         let first = stretches.partition_point(|stretch| stretch.end < time);
-        let has_rule = |&k: &usize| (moments.gauge(k).kind == Kind::Thrusters) == !impulse.thrusters.is_empty();
+        let has_rule = |&k: &usize| (moments.gauge(k).kind == Kind::Thrusters) != impulse.thrusters.is_empty();
         let Some(stretch) = (first..stretches.len()).take_while(|&k| stretches[k].start <= time).find(has_rule) else {
             continue;
         };

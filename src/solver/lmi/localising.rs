@@ -112,7 +112,8 @@ impl Nodal {
         let uniform = self.uniform();
         let weighted: Vec<f64> =
             values.iter().zip(uniform.iter().cycle()).map(|(value, weight)| value * weight).collect();
-        let doubled = |k: usize| if k % self.points == 0 || (k + 1) % self.points == 0 { 1.0 } else { 2.0 };
+        let doubled =
+            |k: usize| if k.is_multiple_of(self.points) || (k + 1).is_multiple_of(self.points) { 1.0 } else { 2.0 };
         self.moments(&weighted).iter().enumerate().map(|(k, moment)| doubled(k) * moment).collect()
     }
 }
