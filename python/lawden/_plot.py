@@ -8,8 +8,8 @@ try:
     from matplotlib import pyplot
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-except ImportError as error:
-    raise ImportError("plot() needs matplotlib: pip install matplotlib") from error
+except ImportError:
+    raise ImportError("plot() needs matplotlib: pip install matplotlib") from None
 
 _LOOKS: dict[str, dict[str, Any]] = {
     "Line": {},

@@ -56,7 +56,7 @@ def three_body(mu, state):
 
 
 def integrate(slope, start, end, state, atol):
-    return solve_ivp(slope, (start, end), state, "DOP853", rtol=3e-14, atol=atol, dense_output=True)
+    return solve_ivp(slope, (start, end), state, "DOP853", rtol=5e-14, atol=atol, dense_output=True)
 
 
 class Case:
@@ -117,19 +117,29 @@ class Case:
         axes = np.eye(3) if self.dynamics["frame"] == "rtn" else np.array([[0, 1, 0], [0, 0, -1], [-1, 0, 0]])
         axes = axes[axes[:, 2] == 0] if self.dynamics.get("motion") == "in-plane" else axes
         self.to_user = np.kron(np.eye(2), axes)
-        (a, e), first = self.elements[:2], self.elements[5]
+        e, first = float(self.elements[1]), float(self.elements[5])
+
+        def acceleration(radius, spin, spin_up, state):
+            r, t, n, vr, vt, vn = state
+            pull = ((radius + r) ** 2 + t * t + n * n) ** -1.5
+            radial = 2 * spin * vt + spin_up * t + spin * spin * r - pull * (radius + r)
+            return np.array([vr, vt, vn, radial, -2 * spin * vr - spin_up * r + spin * spin * t - pull * t, -pull * n])
+
+        # The matrix is linear in 1, 1 / radius^3, spin, spin^2 and spin_up, so five differences give it at all times.
+        knots = [(1, 0, 0), (2, 0, 0), (1, 1, 0), (1, 2, 0), (1, 0, 1)]
+        differences = [jacobian(lambda state, knot=knot: acceleration(*knot, state), np.zeros(6)) for knot in knots]
+        terms = np.array([[1, radius**-3, spin, spin**2, spin_up] for radius, spin, spin_up in knots])
+        parts = np.linalg.solve(terms, [(self.to_user @ each @ self.to_user.T).ravel() for each in differences]).round(9)
 
         def matrix(time):
-            nu, p = true_anomaly(first + self.rate * time, e), a * (1 - e * e)
-            radius = p / (1 + e * math.cos(nu))
-            spin = math.sqrt(self.mu * p) / radius**2
-            spin_up = -2 * spin * math.sqrt(self.mu / p) * e * math.sin(nu) / radius
-            # The six complex steps are the columns.
-            r, t, n, vr, vt, vn = 1e-40j * np.eye(6)
-            pull = self.mu / ((radius + r) ** 2 + t * t + n * n) ** 1.5
-            radial = 2 * spin * vt + spin_up * t + spin * spin * r - pull * (radius + r)
-            along = -2 * spin * vr - spin_up * r + spin * spin * t - pull * t
-            return self.to_user @ (np.imag([vr, vt, vn, radial, along, -pull * n]) * 1e40) @ self.to_user.T
+            mean = math.remainder(first + self.rate * time, 2 * math.pi)
+            eccentric = mean + math.copysign(0.85 * e, mean)
+            for _ in range(4 if e < 0.1 else 9):
+                eccentric -= (eccentric - e * math.sin(eccentric) - mean) / (1 - e * math.cos(eccentric))
+            radius = 1 - e * math.cos(eccentric)
+            spin = self.rate * math.sqrt(1 - e * e) / radius**2
+            spin_up = -2 * spin * self.rate * e * math.sin(eccentric) / radius**2
+            return np.dot([1, self.rate**2 / radius**3, spin, spin**2, spin_up], parts).reshape(len(self.to_user), -1)
 
         self.a, self.b = matrix, lambda _: self.to_user[:, 3:] @ axes.T
 
@@ -182,10 +192,11 @@ class Case:
         impulses = {impulse["time"] - self.start: np.array(impulse["u"]) for impulse in result["impulses"]}
         arcs = [(arc["start"] - self.start, arc["end"] - self.start, arc["chebyshev"]) for arc in result["arcs"]]
         edges = sorted({0, self.length, *impulses, *(time for arc in arcs for time in arc[:2])})
-        slope = slope or (lambda time, x: self.a(time) @ x + self.drift(time))
+        drift = self.drift if "drift" in self.dynamics else lambda _: 0
+        slope = slope or (lambda time, x: self.a(time) @ x + drift(time))
         kick = kick or (lambda time, _, u: self.b(time) @ u)
         state, legs = self.initial if state is None else state, []
-        atol = 1e-18 * max(np.abs(state).max(), np.abs(result["final_state"]).max())
+        atol = 1e-17 * max(np.abs(state).max(), np.abs(result["final_state"]).max())
         for start, end in pairwise([*edges, None]):
             state = state + kick(start, state, impulses[start]) if start in impulses else state
             if end is not None:

@@ -3,7 +3,7 @@
 
 use super::series::{self, POINTS, Series};
 use super::{Failure, Piece, Piecewise, Shape, check_pace};
-use crate::dense::{larger, vectorised};
+use crate::dense::{self, larger, vectorised};
 
 /// The tail, relative to the function, under which a series is as good as doubles allow.
 pub const FULL_ACCURACY: f64 = 2e-15;
@@ -75,12 +75,16 @@ pub fn product(left: &Piecewise, right: &Piecewise, inner: usize) -> Result<Piec
     fit.run(&Piecewise::common_edges([left, right], left.start(), left.end()), |piece| {
         let (a, b) = (left.piece_at(piece.time(0.0)), right.piece_at(piece.time(0.0)));
         let (a_values, b_values) = (a.values_on(piece.start, piece.end), b.values_on(piece.start, piece.end));
+        let mut parts = vec![0.0; 2 * inner];
         for (entry, (target, error)) in piece.series.iter_mut().zip(&mut piece.error).enumerate() {
             for k in 0..inner {
                 let (i, j) = (entry / columns * inner + k, k * columns + entry % columns);
                 add_product(target, &a_values[i], &b_values[j]);
-                *error += a.error[i] * series::max_abs(&b_values[j]) + series::max_abs(&a_values[i]) * b.error[j];
+                parts[k] = a.error[i] * series::max_abs(&b_values[j]);
+                parts[inner + k] = series::max_abs(&a_values[i]) * b.error[j];
             }
+            // The errors of different entries are independent.
+            *error = dense::length(&parts);
         }
         piece.shape = if matches!(b.shape, Shape::Smooth | Shape::Sliver { instant: None }) && a.shape != Shape::Smooth
         {

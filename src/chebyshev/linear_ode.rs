@@ -155,13 +155,18 @@ impl<'a> Integrator<'a> {
             (matrix, matrix_error) = (dense::transposed(&matrix, n), dense::transposed(&matrix_error, n));
         }
         let mut pushes = vec![series::ZERO; 2 * count];
-        let mut errors = vec![0.0; count];
+        // A forcing term is rounded on the scale of its whole piece, even where it passes through zero.
+        let (mut errors, mut push_sizes) = (vec![0.0; count], vec![0.0; count]);
         for piece in forcing.iter().map(|term| term.piece_at(middle)).filter(|p| p.start <= middle && middle <= p.end) {
             pushes
                 .iter_mut()
                 .zip(self.along(piece, start, end))
                 .for_each(|(sum, term)| dense::add_scaled(sum, 1.0, &term));
             dense::add_scaled(&mut errors, end - start, &piece.error);
+            push_sizes
+                .iter_mut()
+                .zip(&piece.series)
+                .for_each(|(size, term)| *size += (end - start) * series::enclosure(term));
         }
         let first: Vec<f64> = self.state.iter().chain(&self.state_error).copied().collect();
         let rates: Vec<f64> = matrix.iter().map(series::max_abs).collect();
@@ -170,7 +175,7 @@ impl<'a> Integrator<'a> {
         let coefficients: Vec<Series> = values[..count].iter().map(series::from_values).collect();
 
         let sizes: Vec<f64> = values[..count].iter().map(series::max_abs).collect();
-        let scales = rounding_scales(&sizes, &pushes, &rates, &units);
+        let scales = rounding_scales(&sizes, &push_sizes, &rates, &units);
         // An L-stable step would damp a mode that grows much faster than the step can follow.
         let growth = (0..n).map(|i| matrix[i * n + i][POINTS / 2]).sum::<f64>() / n as f64;
         let (mut excess, mut length) = (if growth > 8.0 { 1e10 } else { 0.0 }, 1);
@@ -229,16 +234,17 @@ impl<'a> Integrator<'a> {
 
 /// The size against which each entry is rounded. One that is the small sum of large terms has their rounding, and
 /// one that is fed by nothing but such rounding is rounding too.
-fn rounding_scales(sizes: &[f64], pushes: &[Series], rates: &[f64], units: &[f64]) -> Vec<f64> {
+fn rounding_scales(sizes: &[f64], pushes: &[f64], rates: &[f64], units: &[f64]) -> Vec<f64> {
     let n = units.len();
     // Without a ceiling, a step across a billion oscillations would pass its whole answer off as rounding.
     let balanced = |solution: &[f64]| solution.iter().zip(units).map(|(size, unit)| size / unit).fold(0.0, f64::max);
-    let ceilings: Vec<f64> = sizes.chunks(n).map(|solution| 100.0 * balanced(solution)).collect();
+    let ceilings: Vec<f64> =
+        sizes.chunks(n).zip(pushes.chunks(n)).map(|(own, pushed)| 100.0 * (balanced(own) + balanced(pushed))).collect();
     let terms = |entry: usize, sizes: &[f64]| {
         let i = entry % n;
         let fed = dense::dot(&rates[i * n..][..n], &sizes[entry - i..])
             .min(4.0 * ceilings[entry / n] * units[i] * (1.0 + rates[i * n + i]));
-        (fed + series::max_abs(&pushes[entry])) / (4.0 + 4.0 * rates[i * n + i])
+        (fed + pushes[entry]) / (4.0 + 4.0 * rates[i * n + i])
     };
     let mut scales: Vec<f64> = (0..sizes.len()).map(|entry| larger(sizes[entry], terms(entry, sizes))).collect();
     for _ in 1..n {

@@ -17,6 +17,8 @@ const DELIMITERS: [u8; 5] = *b";\t|, ";
 /// The header, or else the first state, must be among so many rows.
 const PREAMBLE: usize = 100;
 
+const SUMMARIES: [&str; 4] = ["total", "totals", "grandtotal", "sum"];
+
 pub struct States {
     values: Vec<f64>,
     width: usize,
@@ -341,6 +343,12 @@ impl Sheet<'_> {
                         "give a finite number, or take the row out",
                     )
                 })?;
+                if !unit.is_empty() && !is_number(cell) && !unit.starts_with(char::is_alphabetic) {
+                    return Err(refuse(
+                        "has something after its digits",
+                        "write the sign first, and nothing after the number but a unit",
+                    ));
+                }
                 let is_doubtful = !is_proved && number.contains(if mark == '.' { ',' } else { '.' });
                 let value = numerals::value(&number, mark).filter(|_| !is_doubtful);
                 let value = value.ok_or_else(|| {
@@ -355,6 +363,14 @@ impl Sheet<'_> {
                 }
             }
             names.extend(columns.label.map(|column| row.cells.get(column).unwrap_or("").to_owned()));
+            if let Some(column) = row.cells.iter().position(|cell| SUMMARIES.contains(&folded(cell).as_str())) {
+                return Err(self.fault(
+                    &row,
+                    Some(column),
+                    "this row looks like a summary of the others, and not a state".into(),
+                    "take it out, or give it another name",
+                ));
+            }
         }
         if values.is_empty() {
             return Err(Error::input(

@@ -46,7 +46,8 @@ fn decode(bytes: &[u8], name: &str) -> Result<String> {
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| match (zeros(0) > half, zeros(1) > half) {
         (false, true) => (UTF_16LE, 0),
         (true, false) => (UTF_16BE, 0),
-        _ if std::str::from_utf8(bytes).is_ok() => (UTF_8, 0),
+        // Windows-1252 hardly ever makes a valid sequence, so a stray byte does not spoil a UTF-8 file.
+        _ if bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii()) => (UTF_8, 0),
         _ => (WINDOWS_1252, 0),
     });
     let text = encoding.decode_without_bom_handling(&bytes[mark..]).0;

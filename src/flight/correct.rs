@@ -10,7 +10,7 @@ use crate::problem::Problem;
 use crate::problem::requirement::Target;
 use crate::solver::breach;
 use crate::solver::plan::{Correction, Plan, Record, Status};
-use crate::solver::planner::Replan;
+use crate::solver::planner::{Planner, Replan};
 use crate::solver::solve::{Options, timed};
 
 const MOST_ROUNDS: usize = 40;
@@ -23,7 +23,7 @@ impl Problem {
     /// problem. If the rounds do not converge, the plan is uncertified and says so.
     pub fn solve_corrected(&self, options: &Options) -> Result<Plan> {
         let clock = Instant::now();
-        World::of(self)?;
+        let (world, mut allowed) = (World::of(self)?, None);
         let planner = self.prepare()?;
         let mut shift = vec![0.0; self.sizes().0];
         let mut best: Option<(f64, Record, Option<String>)> = None;
@@ -50,9 +50,10 @@ impl Problem {
                     break;
                 }
             };
-            let allowed = with_floor(planner.allowed_miss(&plan), self);
+            // The first plan sets the scale: a later one that has run away would excuse its own miss.
+            let allowed = &*allowed.get_or_insert_with(|| allowed_miss(&planner, &plan, world.radian()));
             let scaled = |vector: &[f64]| {
-                vector.iter().zip(&allowed).map(|(value, allowed)| value / allowed).collect::<Vec<f64>>()
+                vector.iter().zip(allowed).map(|(value, allowed)| value / allowed).collect::<Vec<f64>>()
             };
             let size = dense::max_abs(&scaled(&flight.miss));
             let has_stalled = best.as_ref().is_some_and(|best| size > best.0 / 2.0 && best.0 <= 1.0);
@@ -105,13 +106,18 @@ impl Problem {
     }
 }
 
-/// A state that the linear model leaves at zero has no scale of its own, and takes a share of the others'.
-fn with_floor(allowed: Vec<f64>, problem: &Problem) -> Vec<f64> {
+/// What the certificate allows each state. One that the linear model leaves at zero takes a share of the others'
+/// scale; and on unstable dynamics, where that scale is vast, none may miss by a millionth of the plan's own size.
+fn allowed_miss(planner: &Planner, plan: &Plan, radian: f64) -> Vec<f64> {
+    let (problem, allowed) = (plan.problem(), planner.allowed_miss(plan));
     let (lengths, duration) = (problem.setting.layout.lengths, problem.end() - problem.start());
-    let length = dense::max_abs(&allowed[..lengths]).max(dense::max_abs(&allowed[lengths..]) * duration).max(1e-200);
-    allowed
-        .iter()
-        .enumerate()
-        .map(|(i, own)| own.max(AIM * length / if i < lengths { 1.0 } else { duration }))
-        .collect()
+    let as_length =
+        |state: &[f64], time: f64| dense::max_abs(&state[..lengths]).max(dense::max_abs(&state[lengths..]) * time);
+    let size =
+        as_length(problem.initial(), radian).max(as_length(plan.final_state(), radian)).max(plan.cost() * radian);
+    let (floor, ceiling) = (AIM * as_length(&allowed, duration), 1e-6 * size);
+    let limited = |(i, own): (usize, &f64)| {
+        if i < lengths { own.max(floor).min(ceiling) } else { own.max(floor / duration).min(ceiling / radian) }
+    };
+    allowed.iter().enumerate().map(limited).map(|allowed| allowed.max(1e-200)).collect()
 }

@@ -226,7 +226,9 @@ fn constraints(plan: &Plan) -> Result<Vec<Chart>> {
     let (problem, samples) = (plan.problem(), samples(plan.problem(), &plan.state_path()?.curve));
     let chart = |walls: &[Wall]| {
         let (wall, layout) = (&walls[0], &problem.setting.layout);
-        let row = |time: f64| wall.row.at(time - problem.origin());
+        let row = |time: f64| {
+            walls.iter().find(|wall| time <= wall.to).unwrap_or(&walls[walls.len() - 1]).row.at(time - problem.origin())
+        };
         let picked =
             row(wall.from).iter().position(|&c| c == 1.0).filter(|_| wall.row.magnitudes().iter().sum::<f64>() == 1.0);
         let label = picked

@@ -73,7 +73,7 @@ impl Summary {
             Some(_) if parts.is_empty() => if plan.status() == Status::Optimal {
                 "coasting reaches the target, at no cost"
             } else {
-                "no plan was found"
+                "no burns are planned"
             }
             .to_owned(),
             Some(cost) => format!("cost {} in {}", quantity(cost, DIGITS, units.speed), parts.join(" and ")),

@@ -99,7 +99,16 @@ impl Constraint {
         for (bound, side, sign) in [(&self.min, "min", 1.0), (&self.max, "max", -1.0)] {
             let Some(bound) = bound else { continue };
             let bound = bound.tabulate(&part, &format!("{place}.{side}"), &[])?;
-            walls.push(Wall { constraint: index, side, sign, from: part.start, to: part.end, row: row.clone(), bound });
+            walls.push(Wall {
+                constraint: index,
+                side,
+                sign,
+                from: part.start,
+                to: part.end,
+                row: row.clone(),
+                bound,
+                is_rail: false,
+            });
         }
         if let [lower, upper] = &walls[..]
             && let Some(time) = crossing(&lower.bound, &upper.bound)
@@ -107,7 +116,14 @@ impl Constraint {
             let cause = format!("`min` is above `max` at t = {}", short(horizon.origin + time));
             return Err(Error::input(format!("{place}.min"), cause, "exchange them, or widen the band"));
         }
-        Ok(walls)
+        let is_rail = self.min.iter().zip(&self.max).any(|(min, max)| {
+            [0.13, 0.5, 0.91].map(|x| part.start + x * (part.end - part.start)).iter().all(|&t| min.at(t) == max.at(t))
+        });
+        Ok(walls
+            .iter()
+            .flat_map(|wall| wall.between_jumps(horizon.origin))
+            .map(|wall| Wall { is_rail, ..wall })
+            .collect())
     }
 }
 
@@ -123,6 +139,37 @@ pub struct Wall {
     pub to: f64,
     pub row: Piecewise,
     pub bound: Piecewise,
+    /// Whether the constraint's two bounds are one.
+    pub is_rail: bool,
+}
+
+impl Wall {
+    /// A wall for each interval on which the row and the bound do not jump. An impulse at a jump may take the state
+    /// from one side's bound to the other's, just as at the end of a wall.
+    fn between_jumps(&self, origin: f64) -> Vec<Self> {
+        let mut slivers: Vec<_> =
+            self.row.pieces.iter().chain(&self.bound.pieces).filter(|piece| piece.shape != Shape::Smooth).collect();
+        slivers.sort_by(|a, b| a.start.total_cmp(&b.start));
+        let (first, last) = (self.row.start(), self.row.end());
+        let (mut walls, mut start) = (Vec::new(), first);
+        for (end, next) in slivers.iter().map(|sliver| (sliver.start, sliver.end)).chain([(last, last)]) {
+            if end - start > 1e-11 * (last - first) {
+                let (from, to) = (
+                    if start == first { self.from } else { origin + start },
+                    if end == last { self.to } else { origin + end },
+                );
+                walls.push(Self {
+                    from,
+                    to,
+                    row: self.row.restricted(start, end),
+                    bound: self.bound.restricted(start, end),
+                    ..*self
+                });
+            }
+            start = start.max(next);
+        }
+        walls
+    }
 }
 
 /// A time at which `lower` is above `upper` by more than rounding.

@@ -83,6 +83,9 @@ pub fn judge(moments: &Moments, delivery: Delivery, bound: Bound, tolerance: f64
     let miss: Vec<f64> = (0..final_state.len()).map(beyond).collect();
 
     let share = if delivery.arcs.is_empty() { IMPULSE_MISS } else { ARC_MISS };
+    // Unstable dynamics can make that scale so vast that it would excuse anything.
+    let size = dense::max_abs(&problem.initial).max(dense::max_abs(&moments.anchor));
+    let ceiling = if size > 0.0 { 1e-3 * size } else { f64::INFINITY };
     let first_missed = |reach: &[f64]| {
         (0..miss.len()).find(|&i| {
             let (target, doubt) = (problem.target[i], offset.error[i]);
@@ -92,7 +95,7 @@ pub fn judge(moments: &Moments, delivery: Delivery, bound: Bound, tolerance: f64
                 reach[i] == 0.0 && miss[i].abs() <= 4.0 * doubt && doubt <= 1e-12 * dense::max_abs(&problem.initial);
             !(is_well_inside
                 || is_rounding
-                || miss[i].abs() + doubt <= share * (cost * reach[i] + moments.coast.value[i].abs()))
+                || miss[i].abs() + doubt <= ceiling.min(share * (cost * reach[i] + moments.coast.value[i].abs())))
         })
     };
     let missed = first_missed(&reach.iter().map(|r| r + f64::MIN_POSITIVE).collect::<Vec<_>>())
@@ -100,15 +103,17 @@ pub fn judge(moments: &Moments, delivery: Delivery, bound: Bound, tolerance: f64
 
     let lower_bound = bound.value.min(cost);
     let gap = if cost > 0.0 { (cost - lower_bound) / cost } else { 0.0 };
+    let is_too_cheap = bound.value > cost * (1.0 + tolerance.max(100.0 * share));
+    let is_plan = missed.is_none() && !is_too_cheap;
     let is_at_rounding =
         missed.is_none() && (cost - bound.ideal <= 1e-12 * cost || bound.ideal - bound.value > gap * cost / 2.0);
     let reason = if let Some(i) = missed {
         let amount = format!("{} (give or take {})", significant(miss[i], 3), significant(offset.error[i], 1));
         Some(format!("the plan misses the target in {} by {amount}{}", problem.state_names()[i], conditioning(moments)))
-    } else if bound.value > cost * (1.0 + tolerance.max(100.0 * share)) {
+    } else if is_too_cheap {
         // Within the allowed miss a plan can be cheaper than any that hits the target exactly.
         Some(format!(
-            "the plan comes close to the target, but reaching it costs at least {}{}",
+            "the plan comes close to what is asked, but meeting that exactly costs at least {}{}",
             short(bound.value),
             conditioning(moments)
         ))
@@ -128,8 +133,8 @@ pub fn judge(moments: &Moments, delivery: Delivery, bound: Bound, tolerance: f64
         status: if reason.is_none() { Status::Optimal } else { Status::Uncertified },
         reason,
         cost: Some(cost),
-        lower_bound: Some(if missed.is_some() { bound.value } else { lower_bound }),
-        gap: missed.is_none().then_some(gap),
+        lower_bound: Some(if is_plan { lower_bound } else { bound.value }),
+        gap: is_plan.then_some(gap),
         impulses: delivery.impulses,
         arcs: delivery.arcs,
         costate,
@@ -141,12 +146,16 @@ pub fn judge(moments: &Moments, delivery: Delivery, bound: Bound, tolerance: f64
 }
 
 /// A remark on the conditioning, if that is what stands in the way.
-fn conditioning(moments: &Moments) -> String {
+pub fn conditioning(moments: &Moments) -> String {
     let basis = moments.basis;
     if basis.null_rows().next().is_some() && !moments.has_exact_null_rows() {
         "; the moment functions are too ill-conditioned for double precision (condition number above 1e12)".into()
     } else if basis.least_pivot < 1e-4 {
         format!("; the moment functions are ill-conditioned (condition number about {:.0e})", 1.0 / basis.least_pivot)
+    } else if dense::max_abs(&moments.coast.value) > 1e8 * dense::max_abs(&moments.problem.initial)
+        && moments.problem.setting.drift.is_none()
+    {
+        "; the dynamics amplify rounding too much for double precision over this horizon".into()
     } else {
         String::new()
     }

@@ -275,7 +275,7 @@ impl Record {
     pub fn pressures_on(&self, problem: &Problem, wall: &Wall) -> impl Iterator<Item = (f64, f64, Series)> {
         let own =
             self.multipliers.iter().filter(|part| part.constraint == wall.constraint + 1 && part.bound == wall.side);
-        own.map(|part| {
+        own.filter(|part| wall.from <= part.start && part.end <= wall.to).map(|part| {
             (
                 part.start - problem.origin(),
                 part.end - problem.origin(),

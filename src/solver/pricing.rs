@@ -30,6 +30,11 @@ pub fn peaks(moments: &Moments, y: &[f64], floor: f64) -> Vec<Peak> {
     sweep(moments, y, floor, None, |_| 0.0).0
 }
 
+/// The same with those that hide between the nodes, down to `slack` under the highest of each stretch.
+pub fn all_peaks(moments: &Moments, y: &[f64], floor: f64, slack: f64) -> Vec<Peak> {
+    sweep(moments, y, floor, Some(slack), |_| 0.0).0
+}
+
 /// The peaks above `floor`; a level that the primer is proved not to pass; and the same with each stretch's `error`.
 fn sweep(
     moments: &Moments,

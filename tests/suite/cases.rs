@@ -5,9 +5,12 @@ use lawden::{Method, Options, Plan, Status};
 use crate::support::*;
 
 fn check(folder: &str, method: Method) {
-    let expected: toml::Table = std::fs::read_to_string("tests/cases/expected.toml").unwrap().parse().unwrap();
-    let mut count = 0;
-    for (name, wanted) in expected.iter().filter(|(name, _)| name.starts_with(folder)) {
+    let (expected, mut count) = (std::fs::read_to_string("tests/cases/expected.toml").unwrap(), 0);
+    for line in expected.lines().filter(|line| line.starts_with(&format!("\"{folder}/"))) {
+        let name = line.split('"').nth(1).unwrap();
+        let wanted = |key: &str| {
+            line.split(&format!("{key} = ")).nth(1).unwrap().split([',', ' ']).next().unwrap().trim_matches('"')
+        };
         println!("{name}");
         let (problem, text) = (case(name), text(name));
         let solved = problem.solve_with(&Options::default().method(method));
@@ -17,13 +20,13 @@ fn check(folder: &str, method: Method) {
         }
         let (plan, is_constrained) = (solved.unwrap(), text.contains("[[constraints]]"));
         count += 1;
-        assert_eq!(plan.status().to_string(), wanted["status"].as_str().unwrap(), "{:?}", plan.reason());
+        assert_eq!(plan.status().to_string(), wanted("status"), "{:?}", plan.reason());
         assert_eq!(plan.method(), if method == Method::Auto { Method::Exchange } else { method });
         if plan.status() == Status::Infeasible {
             assert!(plan.reason().unwrap().len() > 20 && plan.costate().iter().any(|&y| y != 0.0));
             continue;
         }
-        let (cost, tolerance) = (wanted["cost"].as_float().unwrap(), wanted["tolerance"].as_float().unwrap());
+        let (cost, tolerance) = (wanted("cost").parse().unwrap(), wanted("tolerance").parse().unwrap());
         assert_optimal(&plan, cost, tolerance);
         assert!(
             plan.gap()

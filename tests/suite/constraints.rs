@@ -144,6 +144,63 @@ fn moving_walls_and_walls_that_meet() {
 }
 
 #[test]
+fn a_wall_is_judged_by_the_state_while_it_stands() {
+    let growing =
+        |walls: &str| read(&linear("end = 25", "A = [[1]]\nB = [[1]]", "[1]", "[\"free\"]", walls)).solve().unwrap();
+    let floor = "[[constraints]]\nstate = [1]\nmin = 100\nfrom = 1\nto = 2\n";
+    assert_optimal(&growing(floor), 100.0 / std::f64::consts::E - 1.0, 1e-4);
+    assert_eq!(growing(&format!("{floor}{}", floor.replace("min = 100", "max = 50"))).status(), Status::Infeasible);
+    assert_optimal(
+        &read(&linear(
+            "end = 16",
+            "A = [[1]]\nB = [[1]]",
+            "[1]",
+            "[\"free\"]",
+            "[[constraints]]\nstate = [1]\nmin = -2\nmax = 2",
+        ))
+        .solve()
+        .unwrap(),
+        1.0,
+        1e-4,
+    );
+}
+
+#[test]
+fn a_bound_may_jump_inside_its_interval_and_at_its_end() {
+    let stairs = |end: &str| {
+        read(&linear(
+            end,
+            "A = [[0]]\nB = [[1]]",
+            "[0]",
+            "[\"free\"]",
+            "[[constraints]]\nstate = [1]\nmin = \"floor(t)\"\nmax = \"floor(t) + 0.5\"",
+        ))
+    };
+    assert_optimal(&stairs("end = 2").solve().unwrap(), 1.0, 1e-4);
+    assert_optimal(&stairs("end = 3.5").solve().unwrap(), 3.0, 1e-4);
+}
+
+#[test]
+fn a_straight_approach_on_the_v_bar() {
+    let straight =
+        text("constraints/corridor").replace("\"-60 m\"", "0").replace("\"60 m\"", "0").replace("norm = 2", "norm = 1");
+    // Starting and stopping cost twice the speed, and holding the line costs twice the mean motion for each metre.
+    let rate = (3.986004418e14 / 6778e3_f64.powi(3)).sqrt();
+    assert_optimal(
+        &read(&straight).solve().unwrap(),
+        2.0 * 950.0 * rate * (1.0 + 1.0 / (3.0 * std::f64::consts::PI)),
+        1e-3,
+    );
+}
+
+#[test]
+fn a_ray_whose_multipliers_start_from_nothing_is_integrated() {
+    let more = "[[windows]]\nfrom = 3\nto = 7\nburns = false\n[[constraints]]\nstate = [1, 0]\nmin = 0\nmax = 1.99";
+    let falling = linear("end = 10", "A = [[0, 1], [0, 0]]\nB = [[0], [1]]\ndrift = [0, -1]", "[0, 0]", "[0, 0]", more);
+    assert_eq!(read(&falling).solve().unwrap().status(), Status::Infeasible);
+}
+
+#[test]
 fn what_cannot_be_served_is_refused_by_name() {
     assert_says(case("dosing").hierarchy(10).unwrap_err(), &["[[constraints]]"]);
     assert_says(case("finite-burns").solve_on_grid(10).unwrap_err(), &["max_acceleration"]);

@@ -69,6 +69,10 @@ fn a_correction_that_fails_or_breaks_a_constraint_says_so() {
     let far = read(&text("prisma").replace("\"5 km\"", "\"3000 km\"")).solve_corrected(&Options::default()).unwrap();
     assert!(far.status() == Status::Uncertified && !far.correction().unwrap().converged);
     assert_says(far.reason().unwrap(), &["did not converge"]);
+    // A plan that has run away must not excuse its miss by its own cost.
+    let unstable = text("spaceflight/earth-moon-l2").replace("end = 3", "end = 10").replace("e-05", "e-04");
+    let plan = read(&unstable).solve_corrected(&Options::default().tolerance(1e-3)).unwrap();
+    assert_eq!(plan.correction().unwrap().converged, plan.miss().iter().all(|miss| miss.abs() < 1e-8), "{plan:?}");
     let gate = text("constraints/waypoint").replace("min = -400", "min = -301").replace("to = 3600", "to = 3001");
     let plan = read(&gate).solve_corrected(&Options::default()).unwrap();
     assert!(plan.status() == Status::Optimal || plan.reason().unwrap().contains("linear model only"), "{plan:?}");

@@ -68,6 +68,11 @@ fn a_mode_that_hides_another_is_not_taken_for_lost_rank() {
         read(&linear("end = 45", "A = [[0, 1], [1, 0]]\nB = [[0], [1]]", "[0, 0]", "[-0.2, 0]", "")).solve().unwrap();
     assert_eq!(plan.status(), Status::Uncertified, "{plan:?}");
     assert_says(plan.reason().unwrap(), &["ill-conditioned"]);
+    // A coast of 1e17 is no excuse for ending far from a target of 1.
+    assert_eq!(
+        read(&linear("end = 40", "A = [[1]]\nB = [[1]]", "[0.5]", "[1]", "")).solve().unwrap().status(),
+        Status::Uncertified
+    );
     assert_says(
         read(&linear("end = 1000", "A = [[1]]\nB = [[1]]", "[1]", "[0]", "")).solve().unwrap_err(),
         &["double precision"],

@@ -35,6 +35,8 @@ fn random_problems_survive_an_independent_flight_and_the_methods_agree() {
 fn hard_seeds() {
     // Rounding at a condition number near 1e6.
     [166, 704, 887].into_iter().for_each(assert_decided);
+    // A Farkas ray with a peak between the nodes.
+    assert_decided(3449);
 }
 
 fn every_cost() -> Vec<Measure> {

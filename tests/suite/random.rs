@@ -51,6 +51,10 @@ pub struct Case {
     pub no_burns: Option<(f64, f64)>,
 }
 
+fn times(plan: &Plan) -> Vec<f64> {
+    plan.impulses().iter().map(|impulse| impulse.time).collect()
+}
+
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(x, y)| x * y).sum()
 }
@@ -206,7 +210,9 @@ impl Case {
             weight_slope,
             no_burns,
         };
-        if random.u8(..5) == 0 {
+        // With one-way thrusters such a target often lies on the very edge of what can be reached, where the last
+        // digit decides between a plan and none. That is no well-posed problem, whatever the conditioning of Gamma.
+        if random.u8(..5) == 0 && matches!(case.measure, Measure::Norm(_)) {
             case.aim_at_few_impulses(random, scale * sizes[states - 1]);
         }
         case
@@ -219,11 +225,8 @@ impl Case {
             (0..random.usize(1..=2)).map(|_| (1.2 * random.f64() - 0.1).clamp(0.0, 1.0) * self.end).collect();
         times.sort_by(f64::total_cmp);
         (self.initial, self.target) = (vec![0.0; self.states], vec![0.0; self.states]);
-        for (t, adjoint) in self.adjoints(&times).iter().filter(|sample| times.contains(&sample.0)) {
-            let u = match &self.measure {
-                Measure::Thrusters(rows) => rows[random.usize(..rows.len())].clone(),
-                Measure::Norm(_) => uniform(random, self.inputs),
-            };
+        for (t, adjoint) in self.adjoints(&times, 2e-14).iter().filter(|sample| times.contains(&sample.0)) {
+            let u = uniform(random, self.inputs);
             let change = multiply(&multiply(adjoint, &(self.b)(*t), self.states), &u, self.inputs);
             self.target.iter_mut().zip(change).for_each(|(x, change)| *x += size * change);
         }
@@ -235,7 +238,7 @@ impl Case {
 
     /// Phi(end, t) at many times, the given ones among them, from the end backward. The integrator is Gragg's
     /// midpoint rule extrapolated to order 12: an explicit Runge-Kutta method.
-    pub fn adjoints(&self, stops: &[f64]) -> Vec<(f64, Vec<f64>)> {
+    pub fn adjoints(&self, stops: &[f64], tolerance: f64) -> Vec<(f64, Vec<f64>)> {
         let n = self.states;
         let slope = |t: f64, offset: f64, y: &[f64]| multiply(y, &(self.a)(t, offset), n);
         let moved =
@@ -267,13 +270,13 @@ impl Case {
                             / (sizes[k] + table[5][k].abs() + 1e-6 * (self.sizes[k / n] / self.sizes[k % n]))
                     })
                     .fold(0.0, f64::max);
-                let is_accepted = error < 2e-14 || t - next < 1e-8 * self.end;
+                let is_accepted = error < tolerance || t - next < 1e-8 * self.end;
                 if is_accepted {
                     path.push((next, moved(&y, 1.0, &table[5])));
                     sizes.iter_mut().zip(&path[path.len() - 1].1).for_each(|(size, y)| *size = size.max(y.abs()));
                 }
                 if next > stop || !is_accepted {
-                    step = ((t - next) * (0.85 * (1e-14 / error).powf(0.09)).clamp(0.3, 2.0))
+                    step = ((t - next) * (0.85 * (tolerance / 2.0 / error).powf(0.09)).clamp(0.3, 2.0))
                         .clamp(5e-9 * self.end, self.end / 200.0);
                 }
             }
@@ -314,7 +317,10 @@ impl Case {
                     "it misses the target",
                 ),
                 ((cost / plan.cost() - 1.0).abs() > 1e-12, "the cost is not that of the impulses"),
-                (highest > 1.0 + 1e-8 + doubt, "the primer passes 1"),
+                (
+                    highest > 1.0 + 1e-8 + doubt && highest > 1.0 + 1e-8 + 3.0 * self.primer_doubt(plan, adjoints),
+                    "the primer passes 1",
+                ),
                 (worth < plan.lower_bound() * (1.0 - 1e-7 - doubt), "the costate does not give the bound"),
                 (
                     plan.impulses().len() > n || plan.impulses().windows(2).any(|pair| pair[0].time >= pair[1].time),
@@ -329,6 +335,26 @@ impl Case {
     }
 
     pub fn fly(&self, plan: &Plan) -> Vec<(f64, Vec<f64>)> {
-        self.adjoints(&plan.impulses().iter().map(|impulse| impulse.time).collect::<Vec<_>>())
+        self.adjoints(&times(plan), 2e-14)
+    }
+
+    /// How far this flight's own errors move the primer at the impulses, judged by flights on other steps. On many
+    /// orbits of high eccentricity that is far more than the solver's error.
+    fn primer_doubt(&self, plan: &Plan, adjoints: &[(f64, Vec<f64>)]) -> f64 {
+        let stops = [vec![0.0], times(plan)].concat();
+        let heights = |adjoints: &[(f64, Vec<f64>)]| {
+            let at_stops = adjoints.iter().filter(|sample| stops.contains(&sample.0));
+            at_stops
+                .map(|(t, adjoint)| {
+                    multiply(plan.costate(), &multiply(adjoint, &(self.b)(*t), self.states), self.states)
+                })
+                .collect::<Vec<_>>()
+                .concat()
+        };
+        let others = [1e-14, 3e-14, 5e-14].map(|tolerance| heights(&self.adjoints(&stops, tolerance)));
+        others
+            .iter()
+            .flat_map(|other| other.iter().zip(heights(adjoints)).map(|(a, b)| (a - b).abs()))
+            .fold(0.0, f64::max)
     }
 }

@@ -92,6 +92,8 @@ fn a_wrong_or_ambiguous_csv_file_is_refused_by_cause() {
         ("d,c,b,a\n1,2,3,4\n", "no column is named"),
         ("x [s],z,vx,vz\n1,2,3,4\n", "must be a length"),
         ("x,z,vx,vz,X\n1,2,3,4,5\n", "two columns"),
+        ("x,z,vx,vz\n5-,2,3,4\n", "sign first"),
+        ("name,x,z,vx,vz\na,1,2,3,4\nTotal,1,2,3,4\n", "summary"),
         ("1,2,3\n", "3 numbers"),
         ("x,z,vx,vz\n", "no states"),
         ("", "no states"),

@@ -1,5 +1,6 @@
 //! The certificate of a constrained plan. It integrates the plan and the multipliers as written, without the mesh.
 
+use super::mesh::wall_scale;
 use crate::chebyshev::extrema::{crossings, maximum};
 use crate::chebyshev::fit::product;
 use crate::chebyshev::series::{self, Series};
@@ -9,11 +10,12 @@ use crate::digits::{short, significant};
 use crate::error::Result;
 use crate::influence::path::{Path, explain};
 use crate::problem::Problem;
+use crate::problem::cost::Span;
 use crate::problem::requirement::Wall;
 use crate::solver::plan::{Contact, Record, Status};
 use crate::solver::primer::{excess, scan};
 
-/// A constraint may be passed by this much of the sum of |c_i| max |x_i|. Within `CONTACT` of it, it is active.
+/// A constraint may be passed by this much of its `wall_scale`. Within `CONTACT` of it, it is active.
 const TRESPASS: f64 = 1e-6;
 const CONTACT: f64 = 1e-4;
 
@@ -22,8 +24,9 @@ pub struct Passage {
     /// The worst breach past the tolerance, in words.
     pub breach: Option<String>,
     pub contacts: Vec<Contact>,
-    /// How far each wall is passed.
+    /// How far each wall is passed, and its scale.
     pub depths: Vec<f64>,
+    pub scales: Vec<f64>,
     pub magnitudes: Vec<f64>,
 }
 
@@ -55,11 +58,18 @@ pub fn breach(problem: &Problem, path: &Path) -> Result<Option<String>> {
 }
 
 fn passage_of(problem: &Problem, path: &Path) -> Result<Passage> {
-    let mut passage =
-        Passage { breach: None, contacts: Vec::new(), depths: Vec::new(), magnitudes: path.curve.magnitudes() };
+    let mut passage = Passage {
+        breach: None,
+        contacts: Vec::new(),
+        depths: Vec::new(),
+        scales: Vec::new(),
+        magnitudes: path.curve.magnitudes(),
+    };
     let mut worst = TRESPASS;
     for wall in &problem.setting.walls {
-        let scale = dense::dot(&wall.row.magnitudes(), &passage.magnitudes).max(f64::MIN_POSITIVE);
+        let during =
+            problem.within(wall.from, wall.to).map(|(start, end)| path.curve.restricted(start, end).magnitudes());
+        let scale = during.map_or(1.0, |magnitudes| wall_scale(problem, wall, &magnitudes));
         let pieces = slack(problem, wall, path).map_err(|failure| explain(problem, failure))?;
         let lowest = |piece: &Piece| {
             let (x, depth) = maximum(&piece.series[0].map(|c| -c), 1e-10 * scale);
@@ -77,6 +87,7 @@ fn passage_of(problem: &Problem, path: &Path) -> Result<Passage> {
             worst = depth / scale;
         }
         passage.depths.push(depth.max(0.0));
+        passage.scales.push(scale);
         passage.contacts.extend(contacts(problem, wall, &pieces, &lows, CONTACT * scale));
     }
     passage.contacts.sort_by(|a, b| a.start.total_cmp(&b.start));
@@ -223,9 +234,8 @@ fn highest_at_wall_ends(problem: &Problem, record: &Record, costate: &Path) -> R
                 &wall.row.at_instant(time),
             );
         }
-        let holds = |span: &&crate::problem::cost::Span| {
-            problem.within(span.from, span.to).is_some_and(|(from, to)| (from..=to).contains(&inside))
-        };
+        let holds =
+            |span: &&Span| problem.within(span.from, span.to).is_some_and(|(from, to)| (from..=to).contains(&inside));
         if let Some(span) = problem.setting.spans.iter().find(holds) {
             let primer = dense::apply_transposed(&b.at_instant(time), &y, m);
             highest = highest

@@ -89,16 +89,15 @@ impl Builder<'_> {
     }
 
     /// New unknowns for the costate, equal to `matrix`' times them being `value`.
-    fn costate(&mut self, tie: Option<(&[f64], &[Affine])>) -> Vec<Affine> {
-        let units = &self.stage.units;
-        let costate: Vec<Affine> = units
-            .states
+    fn costate(&mut self, time: f64, tie: Option<(&[f64], &[Affine])>) -> Vec<Affine> {
+        let (units, states) = (&self.stage.units, self.stage.units.states_at(time));
+        let costate: Vec<Affine> = states
             .iter()
             .map(|unit| Affine { constant: 0.0, terms: vec![(self.conic.unknown(0.0), units.fuel / unit)] })
             .collect();
         if let Some((matrix, value)) = tie {
             for ((row, value), unit) in
-                dense::transposed(matrix, costate.len()).chunks(costate.len()).zip(value).zip(&units.states)
+                dense::transposed(matrix, costate.len()).chunks(costate.len()).zip(value).zip(&states)
             {
                 self.conic.zero(Affine::combination(
                     &[unit / units.fuel, -unit / units.fuel],
@@ -124,12 +123,12 @@ pub fn solve(stage: &Stage, degree: usize, accuracy: f64) -> Option<Prices> {
     let mut conic = Conic::default();
     let level = conic.nonnegative_unknown(1.0);
     let mut builder = Builder { stage, conic, level };
-    let mut costate = builder.costate(None);
+    let mut costate = builder.costate(problem.elapsed().0, None);
     let mut worth = Affine::combination(&problem.initial.iter().map(|x| -x).collect::<Vec<_>>(), &costate);
     let mut handles = Vec::new();
     for (index, cell) in stage.mesh.iter().enumerate() {
         handles.push(add_cell(&mut builder, index, degree, &mut costate, &mut worth));
-        costate = builder.costate(Some((&cell.transition, &costate)));
+        costate = builder.costate(cell.end, Some((&cell.transition, &costate)));
     }
     for ((target, y), unit) in problem.target.iter().zip(&costate).zip(&units.states) {
         // y is what pushes off the lower end, less what pushes off the upper end.

@@ -9,7 +9,7 @@ use crate::digits::{listed, short};
 use crate::error::Result;
 use crate::solver::certificate::{infeasible, too_weak};
 use crate::solver::moments::Moments;
-use crate::solver::plan::Record;
+use crate::solver::plan::{Multiplier, Record};
 
 /// With impulses, a proof needs a primer that is zero everywhere. Polynomial multipliers get it this low: that is, a
 /// plan would cost a million times what the unconstrained one suggests.
@@ -53,11 +53,11 @@ pub fn prove(moments: &Moments, stage: &Stage) -> Result<Option<Record>> {
         }
     }
     let blamed = problem.setting.walls.iter().zip(&fewest.walls).filter(|(_, counts)| **counts);
-    let names: Vec<String> =
+    let mut names: Vec<String> =
         blamed.map(|(wall, _)| format!("the `{}` of constraint {}", wall.side, wall.constraint + 1)).collect();
-    let strength = |part: &crate::solver::plan::Multiplier| {
-        part.chebyshev[0] * if part.start < part.end { part.end - part.start } else { 1.0 }
-    };
+    names.dedup();
+    let strength =
+        |part: &Multiplier| part.chebyshev[0] * if part.start < part.end { part.end - part.start } else { 1.0 };
     let strongest = proof.multipliers.iter().map(strength).fold(0.0, f64::max);
     let telling = || proof.multipliers.iter().filter(|part| strength(part) > 1e-3 * strongest);
     let (from, to) = (

@@ -15,6 +15,7 @@ use crate::error::{Error, Result};
 use crate::influence::path::explain;
 use crate::limits;
 use crate::problem::Problem;
+use crate::problem::requirement::Wall;
 
 const FEWEST_CELLS: usize = 12;
 /// The data on a cell must be polynomials of this degree, to `RESOLUTION`.
@@ -26,8 +27,6 @@ pub struct LocalWall {
     pub wall: usize,
     pub row: Vec<Series>,
     pub offset: Series,
-    /// The largest magnitude of each entry of the wall's own row.
-    pub sizes: Vec<f64>,
 }
 
 /// All functions are values at the nodes.
@@ -85,7 +84,7 @@ impl Cell {
             });
             let mut offset = bound[0].map(|b| -wall.sign * b);
             row.iter().zip(&drift).for_each(|(c, moved)| add_product(&mut offset, c, moved));
-            walls.push(LocalWall { wall: index, row, offset, sizes: own.iter().map(series::max_abs).collect() });
+            walls.push(LocalWall { wall: index, row, offset });
             shapes.extend(own.into_iter().chain(bound));
         }
         let span = setting.spans.iter().position(|span| span.from < middle && middle < span.to);
@@ -210,17 +209,37 @@ pub fn first(problem: &Problem, hints: &[f64]) -> Result<Mesh> {
     build(problem, &with_times(edges, even, 0.02 * length), &[])
 }
 
-/// The sizes in which the programs count states and fuel.
+/// The sum of |c_i| max |x_i|, given the states' `magnitudes` while the wall stands. A state that is pinned to zero
+/// has no scale of its own, and takes a share of that of the other states of its kind.
+pub fn wall_scale(problem: &Problem, wall: &Wall, magnitudes: &[f64]) -> f64 {
+    let (lengths, row) = (problem.setting.layout.lengths, wall.row.magnitudes());
+    let kin = |i: usize| dense::max_abs(if i < lengths { &magnitudes[..lengths] } else { &magnitudes[lengths..] });
+    let size = |i: usize| if wall.is_rail && magnitudes[i] < 1e-6 * kin(i) { 0.1 * kin(i) } else { magnitudes[i] };
+    row.iter().enumerate().map(|(i, c)| c * size(i)).sum::<f64>().max(f64::MIN_POSITIVE)
+}
+
+/// The sizes in which the programs count states, each wall's slack, and fuel.
 #[derive(Debug, Clone)]
 pub struct Units {
     pub states: Vec<f64>,
+    /// Times, and the share of their size that the states have grown to by then. Empty means all of it.
+    pub growth: Vec<(f64, f64)>,
+    pub walls: Vec<f64>,
     pub fuel: f64,
 }
 
 impl Units {
-    /// The size of a wall's slack, as the tolerance on constraints defines it.
+    pub fn grown(&self, time: f64) -> f64 {
+        self.growth.get(self.growth.partition_point(|step| step.0 < time)).map_or(1.0, |step| step.1)
+    }
+
+    /// The unit of each state at a time.
+    pub fn states_at(&self, time: f64) -> Vec<f64> {
+        self.states.iter().map(|unit| unit * self.grown(time)).collect()
+    }
+
     pub fn slack(&self, wall: &LocalWall) -> f64 {
-        dense::dot(&wall.sizes, &self.states).max(1e-6 * series::max_abs(&wall.offset)).max(f64::MIN_POSITIVE)
+        self.walls[wall.wall].max(1e-6 * series::max_abs(&wall.offset))
     }
 }
 

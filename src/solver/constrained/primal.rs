@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::bernstein::Bernstein;
-use super::mesh::{Cell, MARGIN, Stage};
+use super::mesh::{Cell, LocalWall, MARGIN, Stage};
 use crate::chebyshev::fit::add_product;
 use crate::chebyshev::series::{self, LAST, Series, TABLES};
 use crate::chebyshev::{Piece, time_at};
@@ -54,8 +54,8 @@ pub struct Solved {
     pub bursts: Vec<(f64, Piece)>,
     /// For each cell, the slack of each of its walls at the nodes.
     pub slacks: Vec<Vec<Series>>,
-    /// The largest magnitude of each state at the edges of the cells.
-    pub magnitudes: Vec<f64>,
+    /// The state at the start of each cell, and at the end.
+    pub states: Vec<Vec<f64>>,
 }
 
 impl Shot {
@@ -178,7 +178,7 @@ impl Builder<'_> {
     /// Keeps the control points of each wall's slack above zero, and returns them in the user's units.
     fn add_walls(&mut self, cell: &Cell, state: &[Affine], effects: &[Effect], degree: usize) -> Vec<Vec<Affine>> {
         let stage = self.stage;
-        let on_wall = |wall: &super::mesh::LocalWall| {
+        let on_wall = |wall: &LocalWall| {
             let slack_of = |(unknown, moved): &Effect| {
                 let mut slack = series::ZERO;
                 wall.row.iter().zip(moved).for_each(|(row, moved)| add_product(&mut slack, row, moved));
@@ -199,13 +199,14 @@ impl Builder<'_> {
     }
 
     /// New unknowns for a state, which keep the rows short.
-    fn renamed(&mut self, state: Vec<Affine>) -> Vec<Affine> {
+    fn renamed(&mut self, state: Vec<Affine>, time: f64) -> Vec<Affine> {
+        let units = self.stage.units.states_at(time);
         let rename = |(value, &unit): (Affine, &f64)| {
             let unknown = Affine::unknown(self.conic.unknown(0.0));
             self.conic.zero(Affine::combination(&[1.0 / unit, -1.0], [&value, &unknown]));
             Affine::combination(&[unit], [&unknown])
         };
-        state.into_iter().zip(&self.stage.units.states).map(rename).collect()
+        state.into_iter().zip(&units).map(rename).collect()
     }
 
     fn add_target(&mut self, state: &[Affine]) {
@@ -261,7 +262,7 @@ pub fn solve(stage: &Stage, menu: Menu, goal: Goal, accuracy: f64) -> Option<Sol
             }
         };
         shoot(&mut state, false);
-        state = builder.renamed(state);
+        state = builder.renamed(state, cell.start);
         states.push(state.clone());
         let here: Vec<usize> = (0..menu.bursts.len()).filter(|&k| menu.bursts[k].cells.contains(&index)).collect();
         let degree = here.iter().map(|&k| menu.bursts[k].degree).max().unwrap_or(0);
@@ -315,9 +316,7 @@ pub fn solve(stage: &Stage, menu: Menu, goal: Goal, accuracy: f64) -> Option<Sol
             .filter(|_| goal == Goal::WeakestEngine)
             .map_or(cost, |limit| limit * builder.strength.value(x)),
         slacks: slacks.iter().map(|walls| walls.iter().map(at_nodes).collect()).collect(),
-        magnitudes: (0..states[0].len())
-            .map(|i| states.iter().map(|state| state[i].value(x).abs()).fold(0.0, f64::max))
-            .collect(),
+        states: states.iter().map(|state| state.iter().map(|entry| entry.value(x)).collect()).collect(),
         menu,
         shots,
         bursts,

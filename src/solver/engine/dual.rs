@@ -94,7 +94,7 @@ pub fn earnings(moments: &Moments, limit: f64, y: &[f64], ramp: Ramp) -> Expansi
             // A steered direction turns sharply where an entry of the primer passes through zero.
             let roughness =
                 (0..m).map(|k| series::tail(&series::from_values(&from_fn(|j| directions[j][k])))).fold(0.0, f64::max);
-            if roughness * (zone.to - zone.from) > 1e-10 {
+            if roughness * (zone.to - zone.from) > (1e-3 * ramp.width).clamp(1e-9, 1e-5) {
                 let middle = (zone.from + zone.to) / 2.0;
                 pending.extend([Zone { to: middle, ..zone }, Zone { from: middle, ..zone }]);
                 continue;

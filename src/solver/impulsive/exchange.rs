@@ -68,6 +68,10 @@ pub fn exchange(search: &mut Search, pool: Vec<Burn>, rounds: usize) -> Option<R
                 continue;
             }
             keep_telling_peaks(moments, &mut peaks);
+            if peaks.is_empty() {
+                peaks = pricing::all_peaks(moments, &y, 0.0, 1e-14);
+                keep_telling_peaks(moments, &mut peaks);
+            }
             if peaks.is_empty() || idle > 1 {
                 return separated(moments, pricing::admissible_costate(moments, &y).0);
             }
