@@ -129,7 +129,9 @@ class Case:
         knots = [(1, 0, 0), (2, 0, 0), (1, 1, 0), (1, 2, 0), (1, 0, 1)]
         differences = [jacobian(lambda state, knot=knot: acceleration(*knot, state), np.zeros(6)) for knot in knots]
         terms = np.array([[1, radius**-3, spin, spin**2, spin_up] for radius, spin, spin_up in knots])
-        parts = np.linalg.solve(terms, [(self.to_user @ each @ self.to_user.T).ravel() for each in differences]).round(9)
+        parts = np.linalg.solve(terms, [(self.to_user @ each @ self.to_user.T).ravel() for each in differences]).round(
+            9
+        )
 
         def matrix(time):
             mean = math.remainder(first + self.rate * time, 2 * math.pi)

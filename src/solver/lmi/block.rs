@@ -1,185 +1,13 @@
 //! One measure's part of the interior-point method: its matrices, its block of the Schur complement, its step.
 
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::matmul::matmul;
-use faer::linalg::matmul::triangular::{BlockStructure, matmul as triangular};
-use faer::linalg::triangular_inverse::invert_lower_triangular;
-use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
-use faer::{Accum, Mat, MatMut, MatRef, Par};
+use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
+use faer::{Accum, Mat, MatRef, Par};
 
-use super::cone::Pencil;
-use super::localising::Localiser;
-use super::multiply;
+use super::inequality::Inequality;
+use super::kernels::{add_scaled, factor_nearly_definite, inner, multiply, solve_lower, solve_upper};
 use super::program::Measure;
-use crate::dense::{self, vectorised};
-
-/// Factors the lower triangle in place. False if the matrix is not positive definite.
-pub fn cholesky(matrix: MatMut<f64>) -> bool {
-    let mut memory = MemBuffer::new(cholesky_in_place_scratch::<f64>(matrix.nrows(), Par::Seq, Default::default()));
-    cholesky_in_place(matrix, Default::default(), Par::Seq, MemStack::new(&mut memory), Default::default()).is_ok()
-}
-
-/// The factor of a matrix that is positive definite but for rounding, its diagonal raised as far as that takes.
-pub fn factor_nearly_definite(matrix: &Mat<f64>, factor: &mut Mat<f64>) -> bool {
-    [0.0, 1e-14, 1e-12, 1e-9].into_iter().any(|lift| {
-        copy_lower(factor, matrix);
-        (0..matrix.nrows()).for_each(|i| factor[(i, i)] *= 1.0 + lift);
-        cholesky(factor.as_mut())
-    })
-}
-
-pub fn solve_lower(factor: &Mat<f64>, side: &mut [f64]) {
-    solve_lower_triangular_in_place(
-        factor.as_ref(),
-        MatMut::from_column_major_slice_mut(side, factor.nrows(), 1),
-        Par::Seq,
-    );
-}
-
-pub fn solve_upper(factor: &Mat<f64>, side: &mut [f64]) {
-    solve_upper_triangular_in_place(
-        factor.transpose(),
-        MatMut::from_column_major_slice_mut(side, factor.nrows(), 1),
-        Par::Seq,
-    );
-}
-
-fn copy_lower(target: &mut Mat<f64>, source: &Mat<f64>) {
-    (0..source.ncols()).for_each(|j| target.col_as_slice_mut(j)[j..].copy_from_slice(&source.col_as_slice(j)[j..]));
-}
-
-fn inner(a: &Mat<f64>, b: &Mat<f64>) -> f64 {
-    (0..a.ncols()).map(|j| a.col(j).transpose() * b.col(j)).sum()
-}
-
-fn add_scaled(target: &mut Mat<f64>, factor: f64, source: &Mat<f64>) {
-    vectorised(
-        #[inline(always)]
-        || {
-            for j in 0..source.ncols() {
-                dense::add_scaled(target.col_as_slice_mut(j), factor, source.col_as_slice(j));
-            }
-        },
-    );
-}
-
-/// One matrix inequality: the moment matrix Z(w), and its multiplier X, the Gram matrix of a sum of squares.
-struct Inequality<'a> {
-    pencil: &'a Pencil,
-    localiser: &'a Localiser,
-    z: Mat<f64>,
-    z_inverse: Mat<f64>,
-    z_step: Mat<f64>,
-    x: Mat<f64>,
-    x_step: Mat<f64>,
-    /// What X Z is aimed at, times Z^-1.
-    aim: Mat<f64>,
-    /// The step of Z, times Z^-1.
-    ratio: Mat<f64>,
-    work: Mat<f64>,
-}
-
-impl Inequality<'_> {
-    fn form(pencil: &Pencil, localiser: &Localiser, moments: &[f64], matrix: &mut Mat<f64>) {
-        let points = localiser.vandermonde.nrows();
-        matrix.fill(0.0);
-        vectorised(
-            #[inline(always)]
-            || {
-                for &(component, a, b, factor) in &pencil.entries {
-                    localiser.add_matrix(&moments[component * points..][..points], factor, matrix, (a, b));
-                }
-            },
-        );
-    }
-
-    fn add_adjoint(&self, matrix: &Mat<f64>, series: &mut [f64]) {
-        let points = self.localiser.vandermonde.nrows();
-        vectorised(
-            #[inline(always)]
-            || {
-                for &(component, a, b, factor) in &self.pencil.entries {
-                    self.localiser.add_series(matrix, (a, b), factor, &mut series[component * points..][..points]);
-                }
-            },
-        );
-    }
-
-    fn invert(&mut self) -> bool {
-        copy_lower(&mut self.work, &self.z);
-        if !cholesky(self.work.as_mut()) {
-            return false;
-        }
-        let (lower, upper) = (BlockStructure::TriangularLower, BlockStructure::TriangularUpper);
-        invert_lower_triangular(self.aim.as_mut(), self.work.as_ref(), Par::Seq);
-        triangular(
-            self.z_inverse.as_mut(),
-            lower,
-            Accum::Replace,
-            self.aim.transpose(),
-            upper,
-            self.aim.as_ref(),
-            lower,
-            1.0,
-            Par::Seq,
-        );
-        for j in 0..self.z.nrows() {
-            (0..j).for_each(|i| self.z_inverse[(i, j)] = self.z_inverse[(j, i)]);
-        }
-        true
-    }
-
-    /// The moments of a pencil of size 1.
-    fn scalar_moments(&self, moments: &[f64]) -> Vec<f64> {
-        let points = self.localiser.vandermonde.nrows();
-        let mut sum = vec![0.0; points];
-        self.pencil
-            .entries
-            .iter()
-            .for_each(|&(component, _, _, factor)| dense::add_scaled(&mut sum, factor, &moments[component * points..]));
-        sum
-    }
-
-    /// Shortens the steps of Z and X until both stay positive definite. `moments` are the measure's and its step's.
-    fn limit(&mut self, (of_z, of_x): (f64, f64), moments: &[Vec<f64>; 2], precision: f64) -> (f64, f64) {
-        let scalar = (self.pencil.size == 1).then(|| moments.each_ref().map(|moments| self.scalar_moments(moments)));
-        let mut stays_definite = |matrix: &Mat<f64>, step: &Mat<f64>, length: f64| {
-            for j in 0..matrix.ncols() {
-                let pairs = matrix.col_as_slice(j)[j..].iter().zip(&step.col_as_slice(j)[j..]);
-                self.work.col_as_slice_mut(j)[j..]
-                    .iter_mut()
-                    .zip(pairs)
-                    .for_each(|(entry, (value, change))| *entry = value + length * change);
-            }
-            cholesky(self.work.as_mut())
-        };
-        let of_z = longest_step(of_z, precision, |length| match &scalar {
-            Some([now, step]) => self
-                .localiser
-                .is_definite(&now.iter().zip(step).map(|(now, step)| now + length * step).collect::<Vec<_>>()),
-            None => stays_definite(&self.z, &self.z_step, length),
-        });
-        (of_z, longest_step(of_x, precision, |length| stays_definite(&self.x, &self.x_step, length)))
-    }
-}
-
-/// The longest step up to `length` that is inside, to within a share `precision` of it. Trial factorisations are
-/// cheaper than eigenvalues, and most blocks need one only.
-fn longest_step(length: f64, precision: f64, mut is_inside: impl FnMut(f64) -> bool) -> f64 {
-    let (mut inside, mut outside, mut cut) = (length, length, precision);
-    while !is_inside(inside) {
-        (outside, inside, cut) = (inside, inside * (1.0 - cut), (3.0 * cut).min(0.5));
-        if inside < 1e-8 {
-            return 0.0;
-        }
-    }
-    while outside - inside > 1.6 * precision * outside {
-        let middle = (inside + outside) / 2.0;
-        if is_inside(middle) { inside = middle } else { outside = middle }
-    }
-    inside
-}
+use crate::dense;
 
 /// Room for forming a block of the Schur complement, which the measures on one thread share.
 #[derive(Default)]
@@ -202,7 +30,7 @@ pub struct Block<'a> {
 }
 
 impl<'a> Block<'a> {
-    /// Starts at a smooth measure of about this `mass`, on the central path of the barrier parameter `centre`.
+    /// Starts at a smooth measure, on the central path of the barrier parameter `centre`.
     pub fn new(measure: &'a Measure, centre: f64) -> Self {
         let (cone, nodal, unknowns) = (&measure.cone, &measure.nodal, measure.cost.len());
         let mut inequalities = Vec::new();
@@ -275,10 +103,7 @@ impl<'a> Block<'a> {
 
     /// Takes in the prices, and returns how far the sums of squares are from the net cost.
     pub fn price(&mut self, prices: &[f64]) -> f64 {
-        self.net_cost.clone_from(&self.measure.cost);
-        for (k, &row) in self.measure.rows.iter().enumerate() {
-            dense::add_scaled(&mut self.net_cost, -prices[row], self.measure.coefficients.col_as_slice(k));
-        }
+        self.net_cost = self.measure.net_cost(prices);
         dense::max_abs(&self.excess(|inequality| &inequality.x)) / dense::max_abs(&self.measure.cost).max(1.0)
     }
 
@@ -376,12 +201,10 @@ impl<'a> Block<'a> {
         }
     }
 
-    /// Shortens the steps of Z and of X until this block stays inside its cones. The predictor's only set the
-    /// centring, and may be rough.
+    /// Shortens the steps of Z and of X until this block stays inside its cones.
     pub fn limit(&mut self, lengths: (f64, f64)) -> (f64, f64) {
         let moments = [&self.weights, &self.step].map(|weights| self.measure.nodal.moments(weights));
-        let precision = if self.is_corrector { 0.03 } else { 0.08 };
-        self.inequalities.iter_mut().fold(lengths, |lengths, q| q.limit(lengths, &moments, precision))
+        self.inequalities.iter_mut().fold(lengths, |lengths, q| q.limit(lengths, &moments, self.is_corrector))
     }
 
     pub fn advance(&mut self, of_z: f64, of_x: f64) {

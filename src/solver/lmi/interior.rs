@@ -6,18 +6,24 @@
 //!
 //! Eliminating the step of X leaves H dw = A'dy + g, where H has one block for each measure. Eliminating dw leaves
 //! A H^-1 A' dy = b - A w - A H^-1 g, with a row for each equality. So the work is linear in the number of measures.
+//!
+//! Once the prices have taken shape, a measure whose cost they are far from paying is set to zero and left out. It is
+//! checked at the end: if its cost is still not paid anywhere, the optimum is that of the whole program.
 
 use faer::Mat;
 use rayon::prelude::*;
 
-use super::block::{Block, Scratch, factor_nearly_definite, solve_lower, solve_upper};
-use super::multiply;
-use super::program::Program;
+use super::block::{Block, Scratch};
+use super::kernels::{factor_nearly_definite, multiply, solve_lower, solve_upper};
+use super::program::{Measure, Program};
 use crate::dense;
 use crate::interrupt::is_interrupted;
 
 /// The relative accuracy aimed at. Rounding in H often ends the progress a little short of it.
 const ACCURACY: f64 = 2e-7;
+/// Under this inaccuracy, a measure is left out if this share of its cost is unpaid at all times. Empirical.
+const SHAPED: f64 = 0.6;
+const UNPAID: f64 = 0.7;
 pub const MOST_ITERATIONS: usize = 80;
 /// Below so many floating-point operations in an iteration, threads cost more than they save.
 const WORTH_THREADS: usize = 3_000_000;
@@ -45,6 +51,20 @@ struct Solver<'a> {
 }
 
 pub fn solve(program: &Program, most_iterations: usize) -> Solution {
+    let first = iterate_from_start(program, most_iterations, true);
+    let is_justified = |(measure, weights): (&Measure, &Vec<f64>)| {
+        weights.iter().any(|&weight| weight != 0.0) || measure.is_dearer_than(&first.prices, 0.0)
+    };
+    let has_left_out = first.weights.iter().any(|weights| weights.iter().all(|&weight| weight == 0.0));
+    let stands = first.inaccuracy < 1e-5 && program.measures.iter().zip(&first.weights).all(is_justified);
+    if !has_left_out || stands || first.iterations == most_iterations {
+        return first;
+    }
+    let second = iterate_from_start(program, most_iterations - first.iterations, false);
+    Solution { iterations: first.iterations + second.iterations, ..second }
+}
+
+fn iterate_from_start(program: &Program, most_iterations: usize, may_leave_out: bool) -> Solution {
     let order: usize = program
         .measures
         .iter()
@@ -66,10 +86,17 @@ pub fn solve(program: &Program, most_iterations: usize) -> Solution {
         Solution { weights: Vec::new(), prices: Vec::new(), optimum: 0.0, inaccuracy: f64::INFINITY, iterations: 0 };
     let mut setbacks = 0;
     for iteration in 0..=most_iterations {
-        let (lack, optimum, inaccuracy) = solver.measure_progress();
+        let (mut lack, mut optimum, mut inaccuracy) = solver.measure_progress();
+        if may_leave_out && (1e-3..SHAPED).contains(&inaccuracy) && solver.leave_out() {
+            (lack, optimum, inaccuracy) = solver.measure_progress();
+        }
+        // Without a measure that it needs, the program may have no optimum, and the prices run away.
+        if solver.blocks.len() < program.measures.len() && inaccuracy > 10.0 * best.inaccuracy.max(0.1) {
+            break;
+        }
         setbacks = if inaccuracy < 0.7 * best.inaccuracy || best.inaccuracy > 1e-4 { 0 } else { setbacks + 1 };
         if inaccuracy < best.inaccuracy || best.inaccuracy > 0.1 && inaccuracy.is_finite() || iteration == 0 {
-            let weights = solver.blocks.iter().map(|block| block.weights.clone()).collect();
+            let weights = solver.weights();
             best = Solution { weights, prices: solver.prices.clone(), optimum, inaccuracy, iterations: iteration };
         }
         best.iterations = iteration;
@@ -89,7 +116,7 @@ pub fn solve(program: &Program, most_iterations: usize) -> Solution {
 impl<'a> Solver<'a> {
     /// Applies `work` to each run of blocks, on as many threads as pay.
     fn each_run<T: Send>(&mut self, work: impl Fn(&mut [Block<'a>], &mut Scratch) -> T + Sync) -> Vec<T> {
-        let length = self.blocks.len().div_ceil(RUNS);
+        let length = self.blocks.len().div_ceil(RUNS).max(1);
         if self.is_threaded {
             self.blocks
                 .par_chunks_mut(length)
@@ -99,6 +126,24 @@ impl<'a> Solver<'a> {
         } else {
             self.blocks.chunks_mut(length).map(|run| work(run, &mut self.scratches[0])).collect()
         }
+    }
+
+    /// Leaves out the measures whose cost is far from paid. Whether there were any.
+    fn leave_out(&mut self) -> bool {
+        let count = self.blocks.len();
+        self.blocks.retain(|block| !block.measure.is_dearer_than(&self.prices, UNPAID));
+        self.blocks.len() < count
+    }
+
+    /// The weights of every measure, those left out too.
+    fn weights(&self) -> Vec<Vec<f64>> {
+        let mut blocks = self.blocks.iter().peekable();
+        let weights = |measure: &Measure| {
+            blocks
+                .next_if(|block| std::ptr::eq(block.measure, measure))
+                .map_or(vec![0.0; measure.cost.len()], |block| block.weights.clone())
+        };
+        self.program.measures.iter().map(weights).collect()
     }
 
     /// b - A w, the dual objective, and the inaccuracy.

@@ -13,6 +13,7 @@
 use faer::linalg::matmul::triangular::{BlockStructure, matmul as triangular};
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 
+use super::kernels::multiply;
 use crate::chebyshev::series::cosine_of_fraction;
 use crate::dense;
 
@@ -86,7 +87,7 @@ impl Nodal {
         let mut moments = vec![0.0; weights.len()];
         let (cosines, columns) =
             (MatRef::from_row_major_slice(&self.cosines, self.points, self.points), weights.len() / self.points);
-        super::multiply(
+        multiply(
             MatMut::from_column_major_slice_mut(&mut moments, self.points, columns),
             cosines,
             MatRef::from_column_major_slice(weights, self.points, columns),
@@ -99,7 +100,7 @@ impl Nodal {
         let mut values = vec![0.0; series.len()];
         let (cosines, columns) =
             (MatRef::from_column_major_slice(&self.cosines, self.points, self.points), series.len() / self.points);
-        super::multiply(
+        multiply(
             MatMut::from_column_major_slice_mut(&mut values, self.points, columns),
             cosines,
             MatRef::from_column_major_slice(series, self.points, columns),
@@ -191,7 +192,7 @@ impl Localiser {
             count * size,
         );
         for a in 0..count {
-            super::multiply(half.as_mut().subrows_mut(a * points, points), p, matrix.subrows(a * size, size));
+            multiply(half.as_mut().subrows_mut(a * points, points), p, matrix.subrows(a * size, size));
         }
         for b in 0..count {
             let target = full.as_mut().subcols_mut(b * points, points);

@@ -6,14 +6,10 @@
 mod atoms;
 mod block;
 pub mod cone;
+mod inequality;
 pub mod interior;
+mod kernels;
 mod localising;
 pub mod program;
 pub mod relaxation;
 pub mod sdpa;
-
-use faer::{Accum, MatMut, MatRef, Par};
-
-fn multiply(target: MatMut<f64>, left: MatRef<f64>, right: MatRef<f64>) {
-    faer::linalg::matmul::matmul(target, Accum::Replace, left, right, 1.0, Par::Seq);
-}

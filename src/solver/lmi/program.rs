@@ -8,6 +8,8 @@ use faer::Mat;
 
 use super::cone::Cone;
 use super::localising::Nodal;
+use crate::chebyshev::{interpolant, series};
+use crate::dense;
 use crate::problem::gauge::Input;
 
 pub struct Measure {
@@ -18,6 +20,33 @@ pub struct Measure {
     /// The equalities that it enters, and a column of coefficients for each.
     pub rows: Vec<usize>,
     pub coefficients: Mat<f64>,
+}
+
+impl Measure {
+    /// The cost less what the prices pay, at each point.
+    pub fn net_cost(&self, prices: &[f64]) -> Vec<f64> {
+        let mut net = self.cost.clone();
+        self.rows
+            .iter()
+            .enumerate()
+            .for_each(|(k, &row)| dense::add_scaled(&mut net, -prices[row], self.coefficients.col_as_slice(k)));
+        net
+    }
+
+    /// Whether this is one measure of fuel whose net cost is above `margin` at all times, and not only at the points.
+    pub fn is_dearer_than(&self, prices: &[f64], margin: f64) -> bool {
+        let net = self.net_cost(prices);
+        if self.cone.components.len() > 1 || self.nodal.points == 1 || net.iter().any(|&cost| cost <= margin) {
+            return false;
+        }
+        // On four times as many points as its degree, a polynomial about its middle value shows all but 9 % of its
+        // size (Ehlich and Zeller).
+        let (polynomial, places) = (self.nodal.series(&net), interpolant::nodes(4 * self.nodal.points));
+        let values = places.iter().map(|&x| series::evaluate(&polynomial, x));
+        let (low, high) =
+            values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| (low.min(value), high.max(value)));
+        low - 0.045 * (high - low) > margin
+    }
 }
 
 #[derive(Default)]
