@@ -30,7 +30,10 @@ pub fn write_arc(
         if limit.is_finite() {
             // The norm of u is the dual norm of the dual gauge.
             let dual = Gauge { kind: Kind::Smooth { p: p / (p - 1.0), q: p }, ..Gauge::clone(gauge) };
-            let peak = scan(&rates, &dual, limit, Some(1e-10 * limit), |_, _, _| ());
+            // At full thrust the norm is flat. Only the 2-norm's square is a polynomial, which shows that at once;
+            // for the others the work grows as the inverse root of the slack.
+            let slack = if p == 2.0 { 1e-10 } else { 2e-8 };
+            let peak = scan(&rates, &dual, limit, Some(slack * limit), |_, _, _| ());
             fit_within(&mut rates, peak);
         }
         rates.clone()
