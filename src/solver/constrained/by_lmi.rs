@@ -120,7 +120,8 @@ pub fn relax(stage: &Stage) -> Result<(Option<f64>, Vec<f64>)> {
             owners.push(cell);
         }
     }
-    let solution = interior::solve(&program, MOST_ITERATIONS);
+    // The prices of walls take shape late, so no measure is left out on their word.
+    let solution = interior::solve_whole(&program, MOST_ITERATIONS);
     let mut times = Vec::new();
     for ((cell, measure), weights) in
         owners.into_iter().zip(&program.measures[first_burn..]).zip(&solution.weights[first_burn..])

@@ -24,8 +24,9 @@ pub struct Passage {
     /// The worst breach past the tolerance, in words.
     pub breach: Option<String>,
     pub contacts: Vec<Contact>,
-    /// How far each wall is passed, and its scale.
+    /// How far each wall is passed, when by the clock, and its scale.
     pub depths: Vec<f64>,
+    pub times: Vec<f64>,
     pub scales: Vec<f64>,
     pub magnitudes: Vec<f64>,
 }
@@ -62,6 +63,7 @@ fn passage_of(problem: &Problem, path: &Path) -> Result<Passage> {
         breach: None,
         contacts: Vec::new(),
         depths: Vec::new(),
+        times: Vec::new(),
         scales: Vec::new(),
         magnitudes: path.curve.magnitudes(),
     };
@@ -87,6 +89,7 @@ fn passage_of(problem: &Problem, path: &Path) -> Result<Passage> {
             worst = depth / scale;
         }
         passage.depths.push(depth.max(0.0));
+        passage.times.push(problem.clock(time).max(wall.from).min(wall.to));
         passage.scales.push(scale);
         passage.contacts.extend(contacts(problem, wall, &pieces, &lows, CONTACT * scale));
     }

@@ -3,27 +3,45 @@
 
 use std::sync::Arc;
 
-use super::check::passage;
+use super::check::{Proof, passage};
 use super::mesh::{Cell, Stage, Units, wall_scale};
 use super::primal::{self, Goal, Solved, full_menu};
 use crate::dense;
 use crate::error::Result;
+use crate::problem::Problem;
+use crate::problem::requirement::Wall;
 use crate::solver::certificate::row_reach;
 use crate::solver::moments::Moments;
-use crate::solver::plan::Record;
+use crate::solver::plan::{Multiplier, Record};
 
 /// A solution says nothing of sizes that are this far under its units.
 const UNSEEN: f64 = 1e-3;
 
+/// The most that a unit of fuel can add to the slack of a wall at one time: the peak of the primer of a unit mass there.
+fn leverage(problem: &Problem, wall: &Wall, time: f64) -> Option<f64> {
+    let mass = Multiplier {
+        constraint: wall.constraint + 1,
+        bound: wall.side.into(),
+        start: time,
+        end: time,
+        chebyshev: vec![1.0],
+    };
+    let record = Record { costate: vec![0.0; problem.sizes().0], multipliers: vec![mass], ..Record::default() };
+    // At the start only an impulse then and there acts, which says nothing of the plan's size.
+    (time > problem.start()).then(|| Proof::new(problem, &record).ok()).flatten().map(|proof| proof.highest)
+}
+
 /// Sizes from the plan without constraints, and from what it would take to push it back inside them.
 pub fn first_units(moments: &Moments, ideal: &Record) -> Result<Units> {
     let (problem, reach, passage) = (moments.problem, row_reach(moments), passage(moments.problem, ideal)?);
-    let pushes = problem
-        .setting
-        .walls
-        .iter()
-        .zip(&passage.depths)
-        .map(|(wall, depth)| depth / dense::dot(&wall.row.magnitudes(), &reach));
+    // On unstable dynamics a burn does far less to a wall that stands early than it does to the final state.
+    let pushes =
+        problem.setting.walls.iter().enumerate().filter(|(k, _)| passage.depths[*k] > 0.0).flat_map(|(k, wall)| {
+            let is_deep = passage.depths[k] > UNSEEN * passage.scales[k];
+            let early = is_deep.then(|| leverage(problem, wall, passage.times[k])).flatten();
+            early.into_iter().chain([dense::dot(&wall.row.magnitudes(), &reach)]).map(move |leverage| (k, leverage))
+        });
+    let pushes = pushes.map(|(k, leverage)| passage.depths[k] / leverage);
     let fuel = pushes.filter(|push| push.is_finite()).fold(ideal.cost.unwrap_or(0.0), f64::max);
     let fuel = if fuel > 0.0 { fuel } else { 1.0 };
     let size = |i: usize| {

@@ -51,20 +51,25 @@ struct Solver<'a> {
 }
 
 pub fn solve(program: &Program, most_iterations: usize) -> Solution {
-    let first = iterate_from_start(program, most_iterations, true);
+    let (first, has_left_out) = iterate_from_start(program, most_iterations, true);
     let is_justified = |(measure, weights): (&Measure, &Vec<f64>)| {
         weights.iter().any(|&weight| weight != 0.0) || measure.is_dearer_than(&first.prices, 0.0)
     };
-    let has_left_out = first.weights.iter().any(|weights| weights.iter().all(|&weight| weight == 0.0));
     let stands = first.inaccuracy < 1e-5 && program.measures.iter().zip(&first.weights).all(is_justified);
     if !has_left_out || stands || first.iterations == most_iterations {
         return first;
     }
-    let second = iterate_from_start(program, most_iterations - first.iterations, false);
+    let second = solve_whole(program, most_iterations - first.iterations);
     Solution { iterations: first.iterations + second.iterations, ..second }
 }
 
-fn iterate_from_start(program: &Program, most_iterations: usize, may_leave_out: bool) -> Solution {
+/// With every measure kept to the end.
+pub fn solve_whole(program: &Program, most_iterations: usize) -> Solution {
+    iterate_from_start(program, most_iterations, false).0
+}
+
+/// The best point found, and whether any measure was left out on the way.
+fn iterate_from_start(program: &Program, most_iterations: usize, may_leave_out: bool) -> (Solution, bool) {
     let order: usize = program
         .measures
         .iter()
@@ -110,7 +115,7 @@ fn iterate_from_start(program: &Program, most_iterations: usize, may_leave_out: 
             break;
         }
     }
-    best
+    (best, solver.blocks.len() < program.measures.len())
 }
 
 impl<'a> Solver<'a> {
