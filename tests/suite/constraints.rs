@@ -145,24 +145,18 @@ fn moving_walls_and_walls_that_meet() {
 
 #[test]
 fn a_wall_is_judged_by_the_state_while_it_stands() {
-    let growing =
-        |walls: &str| read(&linear("end = 25", "A = [[1]]\nB = [[1]]", "[1]", "[\"free\"]", walls)).solve().unwrap();
+    let growing = |end: &str, walls: &str| {
+        read(&linear(end, "A = [[1]]\nB = [[1]]", "[1]", "[\"free\"]", walls)).solve().unwrap()
+    };
     let floor = "[[constraints]]\nstate = [1]\nmin = 100\nfrom = 1\nto = 2\n";
-    assert_optimal(&growing(floor), 100.0 / std::f64::consts::E - 1.0, 1e-4);
-    assert_eq!(growing(&format!("{floor}{}", floor.replace("min = 100", "max = 50"))).status(), Status::Infeasible);
-    assert_optimal(
-        &read(&linear(
-            "end = 16",
-            "A = [[1]]\nB = [[1]]",
-            "[1]",
-            "[\"free\"]",
-            "[[constraints]]\nstate = [1]\nmin = -2\nmax = 2",
-        ))
-        .solve()
-        .unwrap(),
-        1.0,
-        1e-4,
-    );
+    assert_optimal(&growing("end = 25", floor), 100.0 / std::f64::consts::E - 1.0, 1e-4);
+    let lasting = growing("end = 25", &floor.replace("to = 2", ""));
+    assert!(lasting.status() == Status::Uncertified || lasting.cost() > 35.0, "{lasting}");
+    let contradiction = format!("{floor}{}", floor.replace("min = 100", "max = 50"));
+    assert_eq!(growing("end = 8", &contradiction).status(), Status::Infeasible);
+    // Beside a final state of 1e11 the proof is out of reach, but the breach must not pass for rounding.
+    assert_ne!(growing("end = 25", &contradiction).status(), Status::Optimal);
+    assert_optimal(&growing("end = 16", "[[constraints]]\nstate = [1]\nmin = -2\nmax = 2"), 1.0, 1e-4);
 }
 
 #[test]

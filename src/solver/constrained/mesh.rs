@@ -215,7 +215,12 @@ pub fn wall_scale(problem: &Problem, wall: &Wall, magnitudes: &[f64]) -> f64 {
     let (lengths, row) = (problem.setting.layout.lengths, wall.row.magnitudes());
     let kin = |i: usize| dense::max_abs(if i < lengths { &magnitudes[..lengths] } else { &magnitudes[lengths..] });
     let size = |i: usize| if wall.is_rail && magnitudes[i] < 1e-6 * kin(i) { 0.1 * kin(i) } else { magnitudes[i] };
-    row.iter().enumerate().map(|(i, c)| c * size(i)).sum::<f64>().max(f64::MIN_POSITIVE)
+    // A state that grows vast late must not excuse an early breach: the scale stays within a thousand times the data.
+    let ends = problem.target.iter().flat_map(|target| [target.min, target.max]).filter(|end| end.is_finite());
+    let boundary = ends.fold(dense::max_abs(&problem.initial), |most, end| most.max(end.abs()));
+    let given = wall.bound.magnitudes()[0] + boundary * row.iter().sum::<f64>();
+    let ceiling = if given > 0.0 { 1e3 * given } else { f64::INFINITY };
+    row.iter().enumerate().map(|(i, c)| c * size(i)).sum::<f64>().min(ceiling).max(f64::MIN_POSITIVE)
 }
 
 /// The sizes in which the programs count states, each wall's slack, and fuel.
