@@ -80,7 +80,7 @@ fn iteration_counts_stay_where_they_are() {
         ("halo", 46, 13),
         ("costs/atv-2", 21, 9),
         ("costs/prisma-10km-2", 20, 11),
-        ("core/spikes", 499, 19),
+        ("core/spikes", 499, 10),
         ("hover-box", 3, 4),
     ];
     for (name, by_exchange, by_lmi) in pinned {

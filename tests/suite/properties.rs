@@ -37,6 +37,9 @@ fn hard_seeds() {
     [166, 704, 887].into_iter().for_each(assert_decided);
     // A Farkas ray with a peak between the nodes.
     assert_decided(3449);
+    // Early prices that would leave out a measure which the optimum needs.
+    let problem = Case::new(7800).builder.build().unwrap();
+    assert_close(problem.hierarchy(64).unwrap().cost.unwrap(), problem.solve().unwrap().cost(), 1e-5);
 }
 
 fn every_cost() -> Vec<Measure> {

@@ -7,8 +7,8 @@
 //! Eliminating the step of X leaves H dw = A'dy + g, where H has one block for each measure. Eliminating dw leaves
 //! A H^-1 A' dy = b - A w - A H^-1 g, with a row for each equality. So the work is linear in the number of measures.
 //!
-//! Once the prices have taken shape, a measure whose cost they are far from paying is set to zero and left out. It is
-//! checked at the end: if its cost is still not paid anywhere, the optimum is that of the whole program.
+//! Once the prices have taken shape, a large measure whose cost they are far from paying is set to zero and left out. It
+//! is checked at the end: if its cost is still not paid anywhere, the optimum is that of the whole program.
 
 use faer::Mat;
 use rayon::prelude::*;
@@ -24,6 +24,8 @@ const ACCURACY: f64 = 2e-7;
 /// Under this inaccuracy, a measure is left out if this share of its cost is unpaid at all times. Empirical.
 const SHAPED: f64 = 0.6;
 const UNPAID: f64 = 0.7;
+/// A wrong guess means starting again, and is frequent among many small measures. So only one of this many points goes.
+const WORTH_LEAVING_OUT: usize = 48;
 pub const MOST_ITERATIONS: usize = 80;
 /// Below so many floating-point operations in an iteration, threads cost more than they save.
 const WORTH_THREADS: usize = 3_000_000;
@@ -96,7 +98,7 @@ fn iterate_from_start(program: &Program, most_iterations: usize, may_leave_out: 
             (lack, optimum, inaccuracy) = solver.measure_progress();
         }
         // Without a measure that it needs, the program may have no optimum, and the prices run away.
-        if solver.blocks.len() < program.measures.len() && inaccuracy > 10.0 * best.inaccuracy.max(0.1) {
+        if solver.blocks.len() < program.measures.len() && inaccuracy > 1.5 * SHAPED {
             break;
         }
         setbacks = if inaccuracy < 0.7 * best.inaccuracy || best.inaccuracy > 1e-4 { 0 } else { setbacks + 1 };
@@ -136,7 +138,9 @@ impl<'a> Solver<'a> {
     /// Leaves out the measures whose cost is far from paid. Whether there were any.
     fn leave_out(&mut self) -> bool {
         let count = self.blocks.len();
-        self.blocks.retain(|block| !block.measure.is_dearer_than(&self.prices, UNPAID));
+        self.blocks.retain(|block| {
+            block.weights.len() < WORTH_LEAVING_OUT || !block.measure.is_dearer_than(&self.prices, UNPAID)
+        });
         self.blocks.len() < count
     }
 
