@@ -52,6 +52,16 @@ impl Scale {
 
     /// At most about `most` round values, with their labels.
     fn ticks(&self, most: f64) -> Vec<(f64, String)> {
+        if self.is_logarithmic && self.high - self.low < 2.0 {
+            // Powers of ten alone might leave one tick, which gives no scale.
+            let decades = self.low.floor() as i32..=self.high.floor() as i32;
+            let values = decades
+                .flat_map(|decade| [1, 2, 5].map(|digit| (f64::from(digit) * 10f64.powi(decade), digit, decade)));
+            let label = |(value, digit, decade): (f64, i32, i32)| {
+                (value, if decade.abs() < 4 { significant(value, 1) } else { format!("{digit}e{decade}") })
+            };
+            return values.filter(|tick| (self.low..=self.high).contains(&tick.0.log10())).map(label).collect();
+        }
         let rough = (self.high - self.low) / most;
         let power = 10f64.powf(rough.log10().floor());
         let step =
