@@ -35,6 +35,7 @@ pub fn solve(moments: &Moments, ideal: &Record, method: Method, tolerance: f64, 
         limit: problem.max_acceleration(),
         walls,
     };
+    let first_fuel = stage.units.fuel;
     let accuracy = (1e-4 * tolerance).clamp(1e-11, 1e-8);
     let goal = Goal::Fuel { tilt: 0.05 * tolerance };
     let (mut relaxation, mut rounds, mut failures, mut gaps) = (None, 0, 0, Vec::new());
@@ -42,10 +43,12 @@ pub fn solve(moments: &Moments, ideal: &Record, method: Method, tolerance: f64, 
     while rounds < most_rounds.min(MOST_ROUNDS) && !is_interrupted() {
         rounds += 1;
         let solved = solve_in_own_units(&mut stage, goal, accuracy, if best.is_none() { 5 } else { 2 });
-        if let Some(record) =
-            if solved.is_none() && best.is_none() { impossible::prove(moments, &stage)? } else { None }
-        {
-            return Ok(Record { iterations: rounds, ..record });
+        if solved.is_none() && best.is_none() {
+            // The proof is measured against the fuel. A unit shrunk by failed solves would let any primer pass for zero.
+            stage.units.fuel = stage.units.fuel.max(first_fuel);
+            if let Some(record) = impossible::prove(moments, &stage)? {
+                return Ok(Record { iterations: rounds, ..record });
+            }
         }
         if method == Method::Lmi && solved.is_some() && relaxation.is_none() {
             let (optimum, atoms) = by_lmi::relax(&by_lmi::graded(&stage)?)?;
