@@ -16,7 +16,7 @@ use crate::solver::plan::{Contact, Record, Status};
 use crate::solver::primer::{excess, scan};
 
 /// A constraint may be passed by this much of its `wall_scale`. Within `CONTACT` of it, it is active.
-pub const TRESPASS: f64 = 1e-6;
+const TRESPASS: f64 = 1e-6;
 const CONTACT: f64 = 1e-4;
 
 /// What a plan does at the walls.

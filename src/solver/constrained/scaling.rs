@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use super::check::{Proof, TRESPASS, passage};
+use super::check::{Proof, passage};
 use super::mesh::{Cell, Stage, Units, wall_scale};
 use super::primal::{self, Goal, Solved, full_menu};
 use crate::dense;
@@ -16,6 +16,8 @@ use crate::solver::plan::{Multiplier, Record};
 
 /// A solution says nothing of sizes that are this far under its units.
 const UNSEEN: f64 = 1e-3;
+/// A breach of this share of a wall's scale is one that sizes the plan.
+const DEEP: f64 = 1e-4;
 
 /// The most that a unit of fuel can add to the slack of a wall at one time: the peak of the primer of a unit mass there.
 fn leverage(problem: &Problem, wall: &Wall, time: f64) -> Option<f64> {
@@ -37,8 +39,8 @@ pub fn first_units(moments: &Moments, ideal: &Record) -> Result<Units> {
     // On unstable dynamics a burn does far less to a wall that stands early than it does to the final state.
     let pushes =
         problem.setting.walls.iter().enumerate().filter(|(k, _)| passage.depths[*k] > 0.0).flat_map(|(k, wall)| {
-            let is_breached = passage.depths[k] > TRESPASS * passage.scales[k];
-            let early = is_breached.then(|| leverage(problem, wall, passage.times[k])).flatten();
+            let is_deep = passage.depths[k] > DEEP * passage.scales[k];
+            let early = is_deep.then(|| leverage(problem, wall, passage.times[k])).flatten();
             early.into_iter().chain([dense::dot(&wall.row.magnitudes(), &reach)]).map(move |leverage| (k, leverage))
         });
     let pushes = pushes.map(|(k, leverage)| passage.depths[k] / leverage);
