@@ -21,6 +21,8 @@ const DEEP: f64 = 1e-4;
 
 /// The most that a unit of fuel can add to the slack of a wall at one time: the peak of the primer of a unit mass there.
 fn leverage(problem: &Problem, wall: &Wall, time: f64) -> Option<f64> {
+    // Just after the start a burn has had no time to act, which says nothing of the plan's size.
+    let time = time.max(problem.start() + 0.02 * (problem.end() - problem.start())).min(wall.to);
     let mass = Multiplier {
         constraint: wall.constraint + 1,
         bound: wall.side.into(),
@@ -29,8 +31,7 @@ fn leverage(problem: &Problem, wall: &Wall, time: f64) -> Option<f64> {
         chebyshev: vec![1.0],
     };
     let record = Record { costate: vec![0.0; problem.sizes().0], multipliers: vec![mass], ..Record::default() };
-    // At the start only an impulse then and there acts, which says nothing of the plan's size.
-    (time > problem.start()).then(|| Proof::new(problem, &record).ok()).flatten().map(|proof| proof.highest)
+    Proof::new(problem, &record).ok().map(|proof| proof.highest)
 }
 
 /// Sizes from the plan without constraints, and from what it would take to push it back inside them.
