@@ -37,14 +37,12 @@ fn leverage(problem: &Problem, wall: &Wall, time: f64) -> Option<f64> {
 /// Sizes from the plan without constraints, and from what it would take to push it back inside them.
 pub fn first_units(moments: &Moments, ideal: &Record) -> Result<Units> {
     let (problem, reach, passage) = (moments.problem, row_reach(moments), passage(moments.problem, ideal)?);
-    // On unstable dynamics a burn does far less to a wall that stands early than it does to the final state.
-    let pushes =
-        problem.setting.walls.iter().enumerate().filter(|(k, _)| passage.depths[*k] > 0.0).flat_map(|(k, wall)| {
-            let is_deep = passage.depths[k] > DEEP * passage.scales[k];
-            let early = is_deep.then(|| leverage(problem, wall, passage.times[k])).flatten();
-            early.into_iter().chain([dense::dot(&wall.row.magnitudes(), &reach)]).map(move |leverage| (k, leverage))
-        });
-    let pushes = pushes.map(|(k, leverage)| passage.depths[k] / leverage);
+    let pushes = problem.setting.walls.iter().enumerate().flat_map(|(k, wall)| {
+        let depth = passage.depths[k];
+        // On unstable dynamics a burn does far less to a wall that stands early than it does to the final state.
+        let early = (depth > DEEP * passage.scales[k]).then(|| leverage(problem, wall, passage.times[k])).flatten();
+        early.into_iter().chain([dense::dot(&wall.row.magnitudes(), &reach)]).map(move |leverage| depth / leverage)
+    });
     let fuel = pushes.filter(|push| push.is_finite()).fold(ideal.cost.unwrap_or(0.0), f64::max);
     let fuel = if fuel > 0.0 { fuel } else { 1.0 };
     let size = |i: usize| {

@@ -178,25 +178,11 @@ impl Sketch {
 
 /// The menu of a solution, less what costs under `dust` of it.
 pub fn pruned(solved: &Solved, dust: f64) -> Menu {
-    let least = dust * solved.optimum;
-    Menu {
-        shots: solved
-            .menu
-            .shots
-            .iter()
-            .zip(&solved.shots)
-            .filter(|(_, used)| used.0 > least)
-            .map(|(shot, _)| *shot)
-            .collect(),
-        bursts: solved
-            .menu
-            .bursts
-            .iter()
-            .zip(&solved.bursts)
-            .filter(|(_, used)| used.0 > least)
-            .map(|(burst, _)| burst.clone())
-            .collect(),
+    fn dearer<T: Clone, U>(items: &[T], uses: &[(f64, U)], least: f64) -> Vec<T> {
+        items.iter().zip(uses).filter(|(_, used)| used.0 > least).map(|(item, _)| item.clone()).collect()
     }
+    let (menu, least) = (&solved.menu, dust * solved.optimum);
+    Menu { shots: dearer(&menu.shots, &solved.shots, least), bursts: dearer(&menu.bursts, &solved.bursts, least) }
 }
 
 /// A solution as the user gets it.

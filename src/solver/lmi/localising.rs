@@ -36,6 +36,18 @@ pub struct Nodal {
     pub localisers: Vec<Localiser>,
 }
 
+/// A square matrix times each of the vectors that lie end to end in `vectors`.
+fn transform(matrix: MatRef<f64>, vectors: &[f64]) -> Vec<f64> {
+    let (rows, mut products) = (matrix.nrows(), vec![0.0; vectors.len()]);
+    let columns = vectors.len() / rows;
+    multiply(
+        MatMut::from_column_major_slice_mut(&mut products, rows, columns),
+        matrix,
+        MatRef::from_column_major_slice(vectors, rows, columns),
+    );
+    products
+}
+
 impl Nodal {
     pub fn new(points: usize) -> Self {
         let (degree, steps) = (points - 1, (points - 1).max(1));
@@ -84,28 +96,16 @@ impl Nodal {
 
     /// The Chebyshev moments of weights at the points, for one component after another.
     pub fn moments(&self, weights: &[f64]) -> Vec<f64> {
-        let mut moments = vec![0.0; weights.len()];
-        let (cosines, columns) =
-            (MatRef::from_row_major_slice(&self.cosines, self.points, self.points), weights.len() / self.points);
-        multiply(
-            MatMut::from_column_major_slice_mut(&mut moments, self.points, columns),
-            cosines,
-            MatRef::from_column_major_slice(weights, self.points, columns),
-        );
-        moments
+        transform(self.cosine_matrix(), weights)
     }
 
     /// The values at the points of Chebyshev series: the adjoint of `moments`.
     pub fn values(&self, series: &[f64]) -> Vec<f64> {
-        let mut values = vec![0.0; series.len()];
-        let (cosines, columns) =
-            (MatRef::from_column_major_slice(&self.cosines, self.points, self.points), series.len() / self.points);
-        multiply(
-            MatMut::from_column_major_slice_mut(&mut values, self.points, columns),
-            cosines,
-            MatRef::from_column_major_slice(series, self.points, columns),
-        );
-        values
+        transform(self.cosine_matrix().transpose(), series)
+    }
+
+    fn cosine_matrix(&self) -> MatRef<'_, f64> {
+        MatRef::from_row_major_slice(&self.cosines, self.points, self.points)
     }
 
     /// The Chebyshev series with these values at the points.
