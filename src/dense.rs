@@ -1,13 +1,18 @@
-//! Algebra on tiny row-major matrices, where a call into faer costs more than the arithmetic.
+//! Algebra on tiny row-major matrices, where a call into faer costs more than the arithmetic; and least squares.
+
+use faer::linalg::solvers::SolveLstsq;
+use faer::{Mat, MatRef};
 
 #[inline(always)]
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    debug_assert_eq!(a.len(), b.len());
     a.iter().zip(b).fold(0.0, |sum, (x, y)| sum + x * y)
 }
 
 /// The sum of |a_i b_i|: how far errors of size `b` can move a product with `a`.
 #[inline(always)]
 pub fn dot_abs(a: &[f64], b: &[f64]) -> f64 {
+    debug_assert_eq!(a.len(), b.len());
     a.iter().zip(b).fold(0.0, |sum, (x, y)| sum + (x * y).abs())
 }
 
@@ -30,9 +35,10 @@ pub fn larger(a: f64, b: f64) -> f64 {
     if b > a { b } else { a }
 }
 
+/// The largest magnitude; NaN if any value is, so that no test of a residual passes on one.
 #[inline(always)]
 pub fn max_abs(values: &[f64]) -> f64 {
-    values.iter().fold(0.0, |most, v| larger(most, v.abs()))
+    values.iter().fold(0.0, |most, v| if v.is_nan() { *v } else { larger(most, v.abs()) })
 }
 
 pub fn length(values: &[f64]) -> f64 {
@@ -121,28 +127,32 @@ pub fn solve_in_place(matrix: &mut [f64], sides: &mut [f64], size: usize) -> boo
     all_finite(sides)
 }
 
-/// Solves `rows rows' x = sides` for rows of this `length`. A ridge at the level of rounding lets them be dependent.
-fn solve_gram(rows: &[f64], length: usize, mut sides: Vec<f64>) -> Option<Vec<f64>> {
-    let count = sides.len();
-    let mut gram: Vec<f64> = rows.chunks(length).flat_map(|a| rows.chunks(length).map(|b| dot(a, b))).collect();
-    let ridge = 1e-30 * max_abs(&gram);
-    gram.iter_mut().step_by(count + 1).for_each(|entry| *entry += 1e-15 * *entry + ridge);
-    (count > 0 && solve_in_place(&mut gram, &mut sides, count)).then_some(sides)
+/// The x that brings `matrix x` nearest to `rhs`; where several do, the shortest. Directions that the matrix shrinks
+/// to less than `ridge` times its largest entry count as lost.
+///
+/// It is the least-squares solution of the matrix with a multiple of the identity under it, by faer's QR.
+pub fn least_squares(matrix: MatRef<f64>, rhs: &[f64], ridge: f64) -> Option<Vec<f64>> {
+    let ((rows, columns), ridge) = (matrix.shape(), ridge * matrix.norm_max());
+    let stacked = Mat::from_fn(rows + columns, columns, |i, j| match i.checked_sub(rows) {
+        None => matrix[(i, j)],
+        Some(below) => ridge * f64::from(below == j),
+    });
+    let padded = Mat::from_fn(rows + columns, 1, |i, _| rhs.get(i).copied().unwrap_or(0.0));
+    (ridge > 0.0).then(|| stacked.qr().solve_lstsq(padded).col_as_slice(0).to_vec()).filter(|x| all_finite(x))
 }
 
-/// The shortest x with `matrix x = sides`, for a matrix of so many `columns`.
-pub fn shortest_solution(matrix: &[f64], sides: Vec<f64>, columns: usize) -> Option<Vec<f64>> {
-    Some(apply_transposed(matrix, &solve_gram(matrix, columns, sides)?, columns))
+/// A [`least_squares`] ridge under which the columns are dependent but for rounding.
+pub const ROUNDING_RIDGE: f64 = 1e-10;
+
+/// The shortest x with `matrix x = rhs`.
+pub fn shortest_solution(matrix: &[f64], rhs: &[f64]) -> Option<Vec<f64>> {
+    least_squares(MatRef::from_row_major_slice(matrix, rhs.len(), matrix.len() / rhs.len().max(1)), rhs, ROUNDING_RIDGE)
 }
 
 /// The combination of `vectors` that is nearest to `goal`; where several are, the one with the smallest factors.
 pub fn least_change(vectors: &[f64], goal: &[f64]) -> Option<Vec<f64>> {
-    let count = vectors.len() / goal.len();
-    if count >= goal.len() {
-        shortest_solution(&transposed(vectors, goal.len()), goal.to_vec(), count)
-    } else {
-        solve_gram(vectors, goal.len(), apply(vectors, goal))
-    }
+    let matrix = MatRef::from_column_major_slice(vectors, goal.len(), vectors.len() / goal.len().max(1));
+    least_squares(matrix, goal, ROUNDING_RIDGE)
 }
 
 pub fn inverse(matrix: &[f64], size: usize) -> Option<Vec<f64>> {
@@ -161,6 +171,19 @@ pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_largest_magnitude_does_not_hide_a_nan() {
+        assert!(max_abs(&[1.0, f64::NAN, -3.0]).is_nan() && max_abs(&[1.0, -3.0]) == 3.0);
+    }
+
+    #[test]
+    fn least_squares_are_accurate_at_a_poor_condition_and_short_at_lost_rank() {
+        let near_twins = least_change(&[1.0, 1.0, 1.0, 1.0, 1.0, 1.0 + 1e-6], &[3.0, 3.0, 3.0 + 2e-6]).unwrap();
+        assert!(max_abs(&difference(&near_twins, &[1.0, 2.0])) < 1e-6, "{near_twins:?}");
+        let twins = shortest_solution(&[1.0, 2.0, 2.0, 4.0], &[5.0, 10.0]).unwrap();
+        assert!(max_abs(&difference(&twins, &[1.0, 2.0])) < 1e-9 && least_change(&[], &[1.0]).is_none());
+    }
 
     #[test]
     fn inverts_with_pivoting_and_reports_a_singular_matrix() {

@@ -64,7 +64,6 @@ impl Error {
         }
     }
 
-    #[cfg(feature = "cli")]
     pub(crate) fn mend(&self) -> &str {
         &self.0.mend
     }

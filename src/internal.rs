@@ -6,8 +6,9 @@ pub use crate::file::document::{Document, Node, Value};
 pub use crate::file::examples::example;
 pub use crate::flight::simulate::simulate;
 pub use crate::interrupt::interruptibly;
+use crate::output::given::GivenPlan;
 pub use crate::output::report::html_fragment;
-use crate::{Plan, Planner, Problem, Replan, Result, Status, Target};
+use crate::{Options, Plan, Planner, Problem, Replan, Result, Status, Target};
 
 /// The start, the end, the initial state, and the range of each entry of the target: what a replan can change.
 pub type Boundary = (f64, f64, Vec<f64>, Vec<(f64, f64)>);
@@ -30,6 +31,16 @@ pub fn with_boundary(problem: &Problem, (start, end, initial, target): &Boundary
 /// As [`Planner::solve_many`], but no solve is begun once `goes_on` returns false.
 pub fn solve_many(planner: &Planner, replans: &[Replan], goes_on: &(dyn Fn() -> bool + Sync)) -> Vec<Result<Plan>> {
     planner.solve_many_while(replans, goes_on)
+}
+
+/// As [`Problem::verify_file`], for the text of such a file.
+pub fn verify_text(problem: &Problem, text: &str, options: &Options) -> Result<Plan> {
+    GivenPlan::parse(text, "plan", problem)?.verify(problem, options)
+}
+
+/// The same options, but the LMI's atoms get no pivots of the exchange method.
+pub fn without_repair(options: Options) -> Options {
+    Options { forbids_repair: true, ..options }
 }
 
 /// The figures of a plan's report, as JSON.

@@ -64,12 +64,15 @@
 //! | Charge fuel otherwise, or forbid burns for a time | [`Cost`], [`Window`] |
 //! | End in a set, keep to a corridor, or limit the thrust | [`Target`], [`Constraint`], [`ProblemBuilder::max_acceleration`] |
 //! | Fly under real gravity | [`Plan::fly`], [`Problem::solve_corrected`], [`Plan::safety`], [`Problem::simulate`] |
+//! | Judge a plan from another tool | [`Problem::verify`], [`Problem::verify_file`] |
+//! | Use your own transition matrix, or ours | [`Linear::from_transition`], [`Problem::transition`], [`Problem::gamma`] |
 //! | Hand a plan on | [`Plan::to_json`], [`Plan::to_csv`], [`Plan::to_opm`], [`Plan::to_html`] |
 
 // The modules are listed in the order in which data flow. Each uses only those before it.
 mod dense;
 mod digits;
 mod error;
+mod estimate;
 mod interrupt;
 mod limits;
 
@@ -98,7 +101,7 @@ pub use error::{Error, ErrorKind, Result};
 pub use flight::flown::{Approach, Flight, Safety};
 pub use flight::simulate::{Campaign, Dispersion, Percentiles};
 pub use orbit::Longitude;
-pub use orbit::elements::Orbit;
+pub use orbit::elements::{Elements, Orbit};
 pub use orbit::frame::{Frame, Motion};
 pub use orbit::three_body::{Reference, ThreeBody};
 pub use problem::cost::{Cost, Window};
@@ -108,11 +111,13 @@ pub use problem::linear::Linear;
 pub use problem::mission::Simulation;
 pub use problem::requirement::{Constraint, Target};
 pub use problem::{Problem, ProblemBuilder};
+pub use solver::certificate::{Contact, Correction, Multiplier, Status};
 pub use solver::controls::{Impulse, ThrustArc};
 pub use solver::hierarchy::Level;
-pub use solver::plan::{Contact, Correction, Method, Plan, Status};
+pub use solver::log::Stage;
+pub use solver::options::{Method, Options};
+pub use solver::plan::Plan;
 pub use solver::planner::{Planner, Replan};
-pub use solver::solve::Options;
 
 #[doc(hidden)]
 pub mod internal;

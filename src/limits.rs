@@ -21,8 +21,8 @@ pub const ORBITS: f64 = 20_000.0;
 pub const HIERARCHY_POINTS: usize = 1_001;
 pub const GRID_POINTS: usize = 200_000;
 pub const SAMPLES: usize = 1_000_000;
-#[cfg(feature = "cli")]
-pub const STATES_FILE_BYTES: usize = 64 << 20;
+/// A file of initial states, or a plan to verify.
+pub const CSV_BYTES: usize = 64 << 20;
 #[cfg(feature = "cli")]
 pub const SWEEP_POINTS: usize = 1_000_000;
 pub const SIMULATION_RUNS: usize = 1_000_000;

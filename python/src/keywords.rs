@@ -16,6 +16,20 @@ pub fn refusal(place: &str, cause: impl Into<String>, mend: &str) -> PyErr {
     exception(Error::input(place, cause, mend))
 }
 
+/// The entries and the shape of a number or an array of real numbers.
+pub fn real_array(object: &Bound<PyAny>, place: &str) -> PyResult<(Vec<f64>, Vec<usize>)> {
+    let not_numbers = || refusal(place, "these are not numbers", "give a real number, or an array of them");
+    let numpy = object.py().import("numpy")?;
+    let array = numpy.call_method1("asarray", (object,)).map_err(|_| not_numbers())?;
+    if numpy.call_method1("iscomplexobj", (&array,))?.is_truthy()? {
+        return Err(not_numbers());
+    }
+    // A copy, since a column of a structured array is not aligned.
+    let copy = numpy.call_method1("array", (array, "float64")).map_err(|_| not_numbers())?;
+    let copy = copy.extract::<Array>().map_err(|_| not_numbers())?;
+    Ok((copy.as_array().iter().copied().collect(), copy.shape().to_vec()))
+}
+
 /// A copy in plain lists and dictionaries, which later changes to the caller's arrays do not reach.
 pub fn plain<'py>(value: &Bound<'py, PyAny>, place: &str, depth: usize) -> PyResult<Bound<'py, PyAny>> {
     let py = value.py();

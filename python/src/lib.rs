@@ -1,10 +1,12 @@
 //! The native part of the Python package. `lawden/_lawden.pyi` has its types and is checked against it.
 
+mod given;
 mod keywords;
 mod plan;
 mod planner;
 mod problem;
 mod running;
+mod stated;
 
 use pyo3::prelude::*;
 

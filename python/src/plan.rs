@@ -1,11 +1,11 @@
 //! `lawden.Plan`
 
-use numpy::{PyArray1, PyArray2, PyArrayDyn, PyArrayMethods, PyUntypedArrayMethods, ToPyArray};
+use numpy::{PyArray1, PyArray2, PyArrayDyn, PyArrayMethods, ToPyArray};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use serde_json::json;
 
-use crate::keywords::{Array, refusal};
+use crate::keywords::real_array;
 use crate::problem::Problem;
 use crate::running::{exception, from_json, run};
 
@@ -36,18 +36,15 @@ impl Plan {
         width: usize,
         at: impl Fn(f64) -> lawden::Result<Vec<f64>> + Sync,
     ) -> PyResult<Rows<'py>> {
-        let array = times
-            .extract::<Array>()
-            .map_err(|_| refusal("times", "these are not numbers", "give a time, or an array of them"))?;
-        let flat: Vec<f64> = array.as_array().iter().copied().collect();
+        let (flat, shape) = real_array(times, "times")?;
         let rows = self.run(times.py(), |_| flat.iter().map(|&time| at(time)).collect::<lawden::Result<Vec<_>>>())?;
-        rows.concat().to_pyarray(times.py()).reshape([array.shape(), &[width]].concat())
+        rows.concat().to_pyarray(times.py()).reshape([&shape[..], &[width]].concat())
     }
 }
 
 #[pymethods]
 impl Plan {
-    /// "optimal", "infeasible" or "uncertified".
+    /// "optimal", "infeasible" or "uncertified"; from `Problem.verify` also "feasible".
     #[getter]
     fn status(&self) -> String {
         self.inner.status().to_string()
@@ -59,7 +56,25 @@ impl Plan {
         self.inner.reason()
     }
 
-    /// The method that answered.
+    /// What made the plan, in words.
+    #[getter]
+    fn algorithm(&self) -> &str {
+        self.inner.algorithm()
+    }
+
+    /// What really ran, as in the JSON result.
+    #[getter]
+    fn stages<'py>(&self, py: Python<'py>) -> Object<'py> {
+        from_json(py, &json!(self.inner.stages()).to_string())
+    }
+
+    /// The multipliers of the constraints, as in the JSON result.
+    #[getter]
+    fn multipliers<'py>(&self, py: Python<'py>) -> Object<'py> {
+        from_json(py, &json!(self.inner.multipliers()).to_string())
+    }
+
+    /// The method that solved for impulses in free space.
     #[getter]
     fn method(&self) -> String {
         self.inner.method().to_string()
@@ -163,7 +178,7 @@ impl Plan {
         self.run(py, |plan| Ok(plan.propellant()))
     }
 
-    /// The steps that the method took.
+    /// The iterations of all stages together.
     #[getter]
     fn iterations(&self) -> usize {
         self.inner.iterations()

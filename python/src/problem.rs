@@ -3,14 +3,16 @@
 use std::path::PathBuf;
 
 use lawden::internal::{self, Document, Value};
-use numpy::{PyArray1, ToPyArray};
+use numpy::{PyArray1, PyArray2, PyArrayDyn, PyArrayMethods, ToPyArray};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString, PyTuple};
 
-use crate::keywords::{plain, refusal, value};
+use crate::given::Given;
+use crate::keywords::{plain, real_array, refusal, value};
 use crate::plan::Plan;
 use crate::planner::Planner;
 use crate::running::{Raised, exception, from_json, options, run, run_spread};
+use crate::stated::{self, Table};
 
 /// A least-fuel steering problem.
 ///
@@ -106,15 +108,18 @@ impl Problem {
     }
 
     /// Find the least-fuel plan. With `correct`, solve again until it reaches the target in the nonlinear model.
-    #[pyo3(signature = (method = "auto", *, tolerance = None, max_iterations = None, correct = false))]
+    /// With `verbose`, write a log of the iterations to standard error.
+    #[pyo3(signature = (method = "auto", *, tolerance = None, max_iterations = None, correct = false, verbose = false))]
     fn solve(
         this: &Bound<Self>,
         method: &str,
         tolerance: Option<f64>,
         max_iterations: Option<usize>,
         correct: bool,
+        verbose: bool,
     ) -> PyResult<Plan> {
-        let (Self { inner, raised, .. }, options) = (this.get(), options(method, tolerance, max_iterations)?);
+        let (Self { inner, raised, .. }, options) =
+            (this.get(), options(method, tolerance, max_iterations)?.verbose(verbose));
         let plan =
             run(
                 this.py(),
@@ -122,6 +127,35 @@ impl Problem {
                 || if correct { inner.solve_corrected(&options) } else { inner.solve_with(&options) },
             )?;
         Ok(Plan::new(plan, this))
+    }
+
+    /// Judge a plan from any tool, and say how far from optimal it is.
+    ///
+    /// `plan` is a Plan, a result as a dictionary, the path or the text of a JSON or CSV file; or the times of the
+    /// `impulses`, which then have a row for each time.
+    #[pyo3(signature = (plan, impulses = None, *, tolerance = None))]
+    fn verify(
+        this: &Bound<Self>,
+        plan: &Bound<PyAny>,
+        impulses: Option<&Bound<PyAny>>,
+        tolerance: Option<f64>,
+    ) -> PyResult<Plan> {
+        let (Self { inner, raised, .. }, options) = (this.get(), options("auto", tolerance, None)?);
+        let given = Given::new(plan, impulses)?;
+        Ok(Plan::new(run(this.py(), raised, || given.verify(inner, &options))?, this))
+    }
+
+    /// The transition matrix Phi(to, start), which takes the state at `start` to that at `to`.
+    fn transition<'py>(&self, py: Python<'py>, to: f64, start: f64) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        let n = self.inner.state_names().len();
+        run(py, &self.raised, || self.inner.transition(to, start))?.to_pyarray(py).reshape([n, n])
+    }
+
+    /// Gamma(t) = Phi(end, t) B(t), a matrix for each of the times.
+    fn gamma<'py>(&self, times: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyArrayDyn<f64>>> {
+        let (flat, mut shape) = real_array(times, "times")?;
+        shape.extend([self.inner.state_names().len(), self.inner.input_names().len()]);
+        run(times.py(), &self.raised, || self.inner.gamma(&flat))?.concat().to_pyarray(times.py()).reshape(shape)
     }
 
     /// Integrate once, for many solves.
@@ -182,6 +216,48 @@ impl Problem {
     #[getter]
     fn initial<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
         self.inner.initial().to_pyarray(py)
+    }
+
+    /// What each state must be at the end: a number, "free", or a dictionary with "min", "max" or both.
+    #[getter]
+    fn r#final<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyAny>>> {
+        self.inner.target().iter().map(|&target| stated::target(py, target)).collect()
+    }
+
+    /// Those of "norm", "thrusters" and "weight" that were set. What changes with time is a callable.
+    #[getter]
+    fn cost<'py>(&self, py: Python<'py>) -> Table<'py> {
+        stated::cost(py, self.inner.cost())
+    }
+
+    /// A dictionary for each window, with the keys of a file.
+    #[getter]
+    fn windows<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyDict>>> {
+        self.inner.windows().iter().map(|window| stated::window(py, window)).collect()
+    }
+
+    /// A dictionary for each constraint, with the keys of a file.
+    #[getter]
+    fn constraints<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyDict>>> {
+        self.inner.constraints().iter().map(|constraint| stated::constraint(py, constraint)).collect()
+    }
+
+    /// The term w, if there is one: an array, or a callable of t.
+    #[getter]
+    fn drift<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyAny>>> {
+        self.inner.drift().map(|drift| stated::function(py, drift, true)).transpose()
+    }
+
+    /// The engine's limit, if there is one.
+    #[getter]
+    fn max_acceleration(&self) -> Option<f64> {
+        self.inner.max_acceleration()
+    }
+
+    /// The elements of the target's orbit in metres, seconds and radians, for the models that have one.
+    #[getter]
+    fn orbit<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {
+        self.inner.orbit().map(|orbit| stated::orbit(py, &orbit.elements())).transpose()
     }
 
     /// The names of the states, in order.

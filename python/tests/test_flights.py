@@ -46,7 +46,7 @@ def test_every_plan_meets_its_target_and_constraints(name):
     reach = np.abs(case.gammas()).max(axis=(0, 2))
     for result in results:
         state, legs = case.fly(result)
-        allowed = (1e-6 if result["arcs"] else 1e-8) * (result["cost"] * reach + np.abs(coast))
+        allowed = 1e-8 * (result["cost"] * reach + np.abs(coast))
         assert result["status"] == "optimal"
         assert np.all(np.abs(state - goal(case, state)) <= allowed)
         assert_keeps_the_constraints(case, legs)

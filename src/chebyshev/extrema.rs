@@ -186,6 +186,15 @@ pub fn maximum(curve: &impl Curve, slack: f64) -> (f64, f64) {
     (found.iter().max_by(|a, b| a.value.total_cmp(&b.value)).map_or(-1.0, |peak| peak.x), bound)
 }
 
+/// A bound, good to rounding, on the magnitude of all the `curves`; or `floor`, if that is larger.
+pub fn largest_magnitude(curves: &[Series], floor: f64) -> f64 {
+    let (mut largest, mut found) = (floor, Peaks::new());
+    for curve in curves.iter().flat_map(|curve| [*curve, curve.map(|c| -c)]) {
+        largest = peaks(&curve, largest, Some(8.0 * f64::EPSILON * series::enclosure(&curve)), &mut found);
+    }
+    largest
+}
+
 /// The places, ascending, where the curve crosses `level`. Excursions smaller than `slack` may be passed over.
 pub fn crossings(curve: &impl Curve, level: f64, slack: f64) -> Vec<f64> {
     let (values, bend) = (curve.at_nodes().map(|v| v - level), curve.bend());

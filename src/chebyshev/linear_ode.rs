@@ -4,7 +4,9 @@
 //! first. Leaving that one out makes the step L-stable, so a fast mode that has died out no longer limits it.
 //!
 //! The error is estimated by carrying it along: every step adds its own local error, with random signs, to extra
-//! columns that obey the same equation. They grow or decay as the true error does.
+//! columns that obey the same equation. They grow or decay as the true error does. An error of the matrix that is known
+//! with its signs drives those columns as it drives the true error. Taken entry by entry it would count in full at every
+//! step, where in truth most of it cancels along the flow, as a shift in time of a sharp feature does.
 
 use std::sync::LazyLock;
 
@@ -41,6 +43,8 @@ pub enum Direction {
 
 pub struct Integrator<'a> {
     matrix: &'a Piecewise,
+    /// A signed sample of the error of `matrix`, on the same pieces, beyond that which its pieces state.
+    matrix_error: Option<&'a Piecewise>,
     size: usize,
     direction: Direction,
     time: f64,
@@ -71,6 +75,7 @@ impl<'a> Integrator<'a> {
     pub fn new(matrix: &'a Piecewise, direction: Direction, time: f64, state: Vec<f64>) -> Self {
         Self {
             matrix,
+            matrix_error: None,
             size: matrix.channels().isqrt(),
             direction,
             time,
@@ -82,6 +87,10 @@ impl<'a> Integrator<'a> {
             signs: fastrand::Rng::with_seed(0),
             pieces: Vec::new(),
         }
+    }
+
+    pub fn with_matrix_error(self, matrix_error: Option<&'a Piecewise>) -> Self {
+        Self { matrix_error, ..self }
     }
 
     /// Integrates up to `goal`. The `forcing` terms are added together; each is zero outside its own pieces.
@@ -151,8 +160,10 @@ impl<'a> Integrator<'a> {
         let (n, count, middle) = (self.size, self.state.len(), start + (end - start) / 2.0);
         let data = self.matrix.piece_at(middle);
         let (mut matrix, mut matrix_error) = (self.along(data, start, end), data.error.clone());
+        let mut perturbation = self.matrix_error.map(|error| self.along(error.piece_at(middle), start, end));
         if self.direction == Direction::Adjoint {
             (matrix, matrix_error) = (dense::transposed(&matrix, n), dense::transposed(&matrix_error, n));
+            perturbation = perturbation.map(|entries| dense::transposed(&entries, n));
         }
         let mut pushes = vec![series::ZERO; 2 * count];
         // A forcing term is rounded on the scale of its whole piece, even where it passes through zero.
@@ -171,7 +182,7 @@ impl<'a> Integrator<'a> {
         let first: Vec<f64> = self.state.iter().chain(&self.state_error).copied().collect();
         let rates: Vec<f64> = matrix.iter().map(series::max_abs).collect();
         let units = balance(&rates, n);
-        let values = collocate(&matrix, &units, &first, &pushes);
+        let values = collocate(&matrix, perturbation.as_deref(), &units, &first, &pushes);
         let coefficients: Vec<Series> = values[..count].iter().map(series::from_values).collect();
 
         let sizes: Vec<f64> = values[..count].iter().map(series::max_abs).collect();
@@ -242,7 +253,7 @@ fn rounding_scales(sizes: &[f64], pushes: &[f64], rates: &[f64], units: &[f64]) 
         sizes.chunks(n).zip(pushes.chunks(n)).map(|(own, pushed)| 100.0 * (balanced(own) + balanced(pushed))).collect();
     let terms = |entry: usize, sizes: &[f64]| {
         let i = entry % n;
-        let fed = dense::dot(&rates[i * n..][..n], &sizes[entry - i..])
+        let fed = dense::dot(&rates[i * n..][..n], &sizes[entry - i..][..n])
             .min(4.0 * ceilings[entry / n] * units[i] * (1.0 + rates[i * n + i]));
         (fed + pushes[entry]) / (4.0 + 4.0 * rates[i * n + i])
     };
@@ -259,8 +270,15 @@ fn rounding_scales(sizes: &[f64], pushes: &[f64], rates: &[f64], units: &[f64]) 
     scales
 }
 
-/// Solves Y' = M Y + F on [-1, 1] at the nodes, for as many solutions as `first` has starting vectors.
-fn collocate(matrix: &[Series], units: &[f64], first: &[f64], pushes: &[Series]) -> Vec<Series> {
+/// Solves Y' = M Y + F on [-1, 1] at the nodes, for as many solutions as `first` has starting vectors. The second
+/// half of those are the errors of the first, which a `perturbation` of M drives.
+fn collocate(
+    matrix: &[Series],
+    perturbation: Option<&[Series]>,
+    units: &[f64],
+    first: &[f64],
+    pushes: &[Series],
+) -> Vec<Series> {
     let n = units.len();
     let mut values: Vec<Series> = first.iter().map(|&v| [v; POINTS]).collect();
     // What the current values lack of the integral equation.
@@ -269,6 +287,10 @@ fn collocate(matrix: &[Series], units: &[f64], first: &[f64], pushes: &[Series])
             let mut slope = pushes[entry];
             for k in 0..n {
                 add_product(&mut slope, &matrix[entry % n * n + k], &values[entry - entry % n + k]);
+            }
+            if let Some((perturbation, own)) = perturbation.zip(entry.checked_sub(values.len() / 2)) {
+                (0..n)
+                    .for_each(|k| add_product(&mut slope, &perturbation[own % n * n + k], &values[own - own % n + k]));
             }
             let integral = series::combine(&slope, QUADRATURE.iter());
             std::array::from_fn(|j| (first[entry] - values[entry][j]) + integral[j])
@@ -353,6 +375,22 @@ mod tests {
                 assert!(piece.error[entry] < 3e-14 * scale, "{}", piece.error[entry] / scale);
             }
         }
+    }
+
+    #[test]
+    fn a_signed_error_of_the_matrix_cancels_where_the_true_error_does() {
+        // The rate of x' = x is off by 1e-8 cos(t): that moves x(t) by 1e-8 sin(t) x(t), which is nothing at 20 pi.
+        let (end, fit) =
+            (20.0 * std::f64::consts::PI, super::super::fit::Fit { channels: 1, group: 1, tolerance: 1e-14 });
+        let error =
+            fit.run(&[0.0, end], |piece| piece.series[0] = TABLES.nodes.map(|x| 1e-8 * piece.time(x).cos())).unwrap();
+        let matrix = error.map(|piece| Piece::exact(piece.start, piece.end, vec![series::constant(1.0)]));
+        let mut integrator =
+            Integrator::new(&matrix, Direction::Forward, 0.0, vec![1.0]).with_matrix_error(Some(&error));
+        integrator.advance(end / 40.0, &[]).unwrap();
+        assert!((integrator.state_error[0] / integrator.state[0] - 1e-8).abs() < 1e-13);
+        integrator.advance(end, &[]).unwrap();
+        assert!((integrator.state_error[0] / integrator.state[0]).abs() < 1e-12);
     }
 
     #[test]

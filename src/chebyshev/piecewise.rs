@@ -48,10 +48,7 @@ impl Piece {
     }
 
     pub fn coordinate(&self, time: f64) -> f64 {
-        if self.end <= self.start {
-            return 0.0;
-        }
-        (((time - self.start) - (self.end - time)) / self.width()).clamp(-1.0, 1.0)
+        coordinate(self.start, self.end, time)
     }
 
     pub fn at(&self, x: f64) -> Vec<f64> {
@@ -140,6 +137,12 @@ pub fn time_at(start: f64, end: f64, x: f64) -> f64 {
     if x < 0.0 { start + half * (1.0 + x) } else { end - half * (1.0 - x) }
 }
 
+/// The inverse of [`time_at`], kept within [-1, 1]. An interval of no width has its centre only.
+#[inline(always)]
+pub fn coordinate(start: f64, end: f64, time: f64) -> f64 {
+    if start < end { (((time - start) - (end - time)) / (end - start)).clamp(-1.0, 1.0) } else { 0.0 }
+}
+
 /// At least one piece, in ascending order.
 #[derive(Debug, Clone)]
 pub struct Piecewise {
@@ -170,14 +173,6 @@ impl Piecewise {
 
     pub fn at(&self, time: f64) -> Vec<f64> {
         let piece = self.piece_at(time);
-        piece.at(piece.coordinate(time))
-    }
-
-    /// The value at exactly this time. At the edge of a jump that is the smooth piece's, not the sliver's beside it.
-    pub fn at_instant(&self, time: f64) -> Vec<f64> {
-        let later = self.piece_at(time);
-        let holds = later.shape == Shape::Smooth || later.shape == (Shape::Sliver { instant: Some(time) });
-        let piece = if holds { later } else { self.piece_at(time.next_down()) };
         piece.at(piece.coordinate(time))
     }
 

@@ -57,6 +57,9 @@ pub fn sample(
     Ok(Piecewise { pieces })
 }
 
+/// A time, and the values there.
+type Probe = (f64, Vec<f64>);
+
 struct Sampler<'a> {
     function: &'a dyn Fn(f64, &mut [f64]),
     channels: usize,
@@ -64,7 +67,7 @@ struct Sampler<'a> {
     start: f64,
     end: f64,
     spacing: f64,
-    probes: Vec<(f64, Vec<f64>)>,
+    probes: Vec<Probe>,
     scales: Vec<f64>,
     count: usize,
 }
@@ -78,7 +81,7 @@ struct Attempt {
 
 impl Sampler<'_> {
     /// The values near `time`, and the time at which the rounding of the clock really took them.
-    fn read(&self, time: f64) -> Result<(f64, Vec<f64>), Failure> {
+    fn read(&self, time: f64) -> Result<Probe, Failure> {
         let clock = self.origin + time;
         let mut values = vec![0.0; self.channels];
         (self.function)(clock, &mut values);
@@ -201,18 +204,25 @@ impl Sampler<'_> {
         Ok(())
     }
 
-    /// A pole need not fall on a floating-point number. It shows as growth that never stops as pieces narrow.
+    /// A pole need not fall on a floating-point number. It shows as growth that never stops as pieces narrow, whereas
+    /// a spike, however tall, levels off.
     fn refuse_poles(&self, pieces: &[Piece]) -> Result<(), Failure> {
-        let narrow = ((self.end - self.start) * 1e-7).max(ROUGH_WIDTH * self.spacing);
+        let rough = ROUGH_WIDTH * self.spacing;
+        let narrow = ((self.end - self.start) * 1e-7).max(rough);
         for channel in 0..self.channels {
             let size = |piece: &Piece| series::enclosure(&piece.series[channel]);
             let usual = pieces.iter().filter(|piece| piece.width() > narrow).map(size).fold(0.0, f64::max);
-            let tiny = pieces.iter().filter(|piece| piece.width() <= ROUGH_WIDTH * self.spacing);
-            if let Some(worst) = tiny.max_by(|a, b| size(a).total_cmp(&size(b)))
-                && usual > 0.0
-                && size(worst) > 30.0 * usual
-            {
-                return Err(Failure::Infinite { channel, time: worst.time(0.0) });
+            let tiny = pieces.iter().filter(|piece| piece.width() <= rough);
+            let Some(worst) = tiny.max_by(|a, b| size(a).total_cmp(&size(b))) else { continue };
+            if usual == 0.0 || size(worst) <= 30.0 * usual {
+                continue;
+            }
+            let (time, mut beside) = (worst.time(0.0), 0.0);
+            for side in [time - rough, time + rough].into_iter().filter(|side| (self.start..=self.end).contains(side)) {
+                beside = larger(beside, self.read(side)?.1[channel].abs());
+            }
+            if size(worst) > 2.0 * beside {
+                return Err(Failure::Infinite { channel, time });
             }
         }
         Ok(())
@@ -231,10 +241,14 @@ impl Sampler<'_> {
                 let outside = |c: usize| (values[c] - left[c].max(right[c])).max(left[c].min(right[c]) - values[c]);
                 (0..self.channels).map(|c| outside(c) / larger(self.scales[c], f64::MIN_POSITIVE)).fold(0.0, f64::max)
             };
-            let (time, values) = samples
-                .iter()
-                .fold(&samples[32], |best, next| if protrusion(&next.1) > protrusion(&best.1) { next } else { best });
-            let instant = (protrusion(values) > 1e-13).then_some(time.clamp(piece.start, piece.end));
+            let higher = |best: Probe, next: Probe| if protrusion(&next.1) > protrusion(&best.1) { next } else { best };
+            let best = samples.iter().cloned().fold(samples[32].clone(), higher);
+            // Early in the horizon there are floating-point times between those samples, and a cusp may be at one.
+            let between = (-32..=32).map(|i| best.0 + f64::from(i) * piece.width() / 2048.0);
+            let closer =
+                between.map(|time| self.read(time.clamp(piece.start, piece.end))).collect::<Result<Vec<_>, _>>()?;
+            let (time, values) = closer.into_iter().fold(best, higher);
+            let instant = (protrusion(&values) > 1e-13).then_some(time.clamp(piece.start, piece.end));
             let series: Vec<Series> = values.iter().map(|&v| series::constant(v)).collect();
             *piece = Piece { shape: Shape::Sliver { instant }, ..Piece::exact(piece.start, piece.end, series) };
         }
@@ -287,6 +301,15 @@ mod tests {
     fn noise_is_accepted_and_reported() {
         let fitted = scalar(|t| (1e6 + t).sin(), 0.0, 1.0).unwrap();
         assert!(fitted.pieces.len() < 10 && fitted.pieces[0].error[0] > 1e-12);
+    }
+
+    #[test]
+    fn a_tall_narrow_spike_is_no_pole() {
+        let (centre, width) = (0.3, 1e-9);
+        let landmarks = [-8.0, -3.0, -1.0, 0.0, 1.0, 3.0, 8.0].map(|widths| centre + widths * width);
+        let spike = |t: f64, out: &mut [f64]| out[0] = 1.0 + (-((t - centre) / width).powi(2)).exp() / width;
+        let fitted = sample(&spike, 1, 0.0, &[0.0, 1.0], &landmarks).unwrap();
+        assert!((fitted.at(centre)[0] * width - 1.0).abs() < 1e-6);
     }
 
     #[test]

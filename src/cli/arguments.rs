@@ -4,12 +4,11 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
-use crate::solver::plan::Method;
-use crate::solver::solve::Options;
+use crate::solver::options::{Method, Options};
 
 const AFTER_HELP: &str = "Try:  lawden example prisma | lawden solve -
 
-Exit codes: 0 optimal, 1 could not read or write, 2 bad input, 3 infeasible, 4 uncertified.
+Exit codes: 0 optimal or feasible, 1 could not read or write, 2 bad input, 3 infeasible, 4 uncertified.
 A command with rows exits 0 once it has them.";
 
 /// Finds the least-fuel way to steer a linear time-varying system between two states, and proves it.
@@ -24,6 +23,8 @@ pub struct Arguments {
 pub enum Command {
     /// Find the optimal plan, with its lower bound and its miss
     Solve(Solve),
+    /// Judge a plan from any tool, and say how far from optimal it is
+    Verify(Verify),
     /// Solve the moment LMI on fixed numbers of Chebyshev points
     Hierarchy {
         #[command(flatten)]
@@ -145,6 +146,9 @@ pub struct Solve {
     /// Add J2 to the gravity of the nonlinear flight
     #[arg(long)]
     pub j2: bool,
+    /// Write a log of the iterations to standard error
+    #[arg(long, short)]
+    pub verbose: bool,
     /// Write the burns as CSV; - is standard output
     #[arg(long, value_name = "PATH")]
     pub csv: Option<PathBuf>,
@@ -157,6 +161,16 @@ pub struct Solve {
     /// Write a CCSDS Orbit Parameter Message
     #[arg(long, value_name = "PATH")]
     pub opm: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Verify {
+    #[command(flatten)]
+    pub common: Common,
+    /// A result's JSON, or a CSV file with the time and the inputs of each burn; - is standard input
+    pub plan: PathBuf,
+    #[command(flatten)]
+    pub solver: Solver,
 }
 
 #[derive(Args)]

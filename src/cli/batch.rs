@@ -4,23 +4,17 @@ use serde_json::{Map, json};
 
 use super::arguments::Batch;
 use super::rows::{Label, Rows};
-use super::writing::{check_paths, is_stdout, warn};
-use crate::error::{Result, require};
-use crate::file::states::States;
+use super::writing::{check_paths, warn};
+use crate::error::Result;
+use crate::file::states;
 use crate::problem::Problem;
 use crate::solver::planner::Replan;
 
 pub fn run(problem: &Problem, arguments: &Batch) -> Result<()> {
     let (options, csv) = (arguments.solver.options(), arguments.csv.as_deref());
-    require!(
-        !(is_stdout(&arguments.file) && is_stdout(&arguments.states)),
-        "-",
-        "both inputs are standard input",
-        "give one of them a path"
-    );
     options.check(problem)?;
-    let (states, planner) = (States::load(&arguments.states, problem)?, problem.prepare()?);
     check_paths(&[&arguments.file, &arguments.states], &[csv], arguments.json)?;
+    let (states, planner) = (states::load(&arguments.states, problem)?, problem.prepare()?);
     states
         .ignored
         .iter()

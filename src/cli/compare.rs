@@ -13,8 +13,9 @@ use crate::output::page::Page;
 use crate::output::summary::{Summary, UnitNames};
 use crate::output::table::{Table, labelled};
 use crate::problem::Problem;
-use crate::solver::plan::{Plan, Status};
-use crate::solver::solve::Options;
+use crate::solver::certificate::Status;
+use crate::solver::options::Options;
+use crate::solver::plan::Plan;
 
 fn name(plan: &Plan) -> String {
     match plan.record.points {

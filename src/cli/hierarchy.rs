@@ -9,8 +9,8 @@ use crate::output::page::Page;
 use crate::output::summary::{UnitNames, quantity};
 use crate::output::table::{Table, labelled};
 use crate::problem::Problem;
+use crate::solver::certificate::Status;
 use crate::solver::hierarchy::Level;
-use crate::solver::plan::Status;
 
 pub fn run(problem: &Problem, common: &Common, points: &[usize]) -> Result<()> {
     common.check_paths(&[])?;

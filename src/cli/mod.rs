@@ -9,6 +9,7 @@ mod rows;
 mod simulate;
 mod solve;
 mod sweep;
+mod verify;
 mod writing;
 
 mod run;

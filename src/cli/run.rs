@@ -7,16 +7,16 @@ use clap::{CommandFactory, Parser};
 
 use super::arguments::{Arguments, Command};
 use super::writing::Outputs;
-use super::{batch, compare, example, hierarchy, simulate, solve, sweep};
+use super::{batch, compare, example, hierarchy, simulate, solve, sweep, verify};
 use crate::error::{ErrorKind, Result};
 use crate::file::document::Document;
 use crate::file::schema::schema;
-use crate::solver::plan::Status;
+use crate::solver::certificate::Status;
 
 /// Runs the command on this process's arguments.
 pub fn run() -> ExitCode {
     match dispatch(Arguments::parse().command) {
-        Ok(Status::Optimal) => ExitCode::SUCCESS,
+        Ok(Status::Optimal | Status::Feasible) => ExitCode::SUCCESS,
         Ok(Status::Infeasible) => ExitCode::from(3),
         Ok(Status::Uncertified) => ExitCode::from(4),
         Err(error) => {
@@ -37,6 +37,9 @@ fn dispatch(command: Command) -> Result<Status> {
     match command {
         Command::Solve(arguments) => {
             return on_file(&arguments.common.file, |document| solve::run(document, &arguments));
+        }
+        Command::Verify(arguments) => {
+            return on_file(&arguments.common.file, |document| verify::run(&document.problem()?, &arguments));
         }
         Command::Simulate { common, runs, seed } => {
             return on_file(&common.file, |document| simulate::run(document, &common, runs, seed));

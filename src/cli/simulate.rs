@@ -11,7 +11,7 @@ use crate::output::json::versioned;
 use crate::output::page::Page;
 use crate::output::summary::{UnitNames, quantity};
 use crate::output::table::{DIGITS, Table, labelled};
-use crate::solver::plan::Status;
+use crate::solver::certificate::Status;
 
 pub fn run(document: &Document, common: &Common, runs: Option<usize>, seed: Option<u64>) -> Result<Status> {
     let mut document = document.clone();

@@ -16,8 +16,8 @@ use crate::output::chart::{Chart, Heat, INK, LIMIT, Style, colour};
 use crate::output::page::Page;
 use crate::output::summary::{UnitNames, quantity};
 use crate::output::table::{DIGITS, Table, labelled};
-use crate::solver::plan::Status;
-use crate::solver::solve::Options;
+use crate::solver::certificate::Status;
+use crate::solver::options::Options;
 
 pub fn run(document: &Document, common: &Common, vary: &[String], options: &Options, csv: Option<&Path>) -> Result<()> {
     require!(vary.len() <= 2, "--vary", "more than two values are varied", "give --vary once or twice");

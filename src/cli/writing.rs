@@ -55,6 +55,8 @@ fn resolved(path: &Path) -> PathBuf {
 
 /// Refuses, before any work, outputs that would overwrite an input or each other, or that cannot be written.
 pub fn check_paths(inputs: &[&Path], outputs: &[Option<&Path>], has_json: bool) -> Result<()> {
+    let on_stdin = inputs.iter().filter(|path| is_stdout(path)).count();
+    require!(on_stdin <= 1, "-", "both inputs are standard input", "give one of them a path");
     let outputs: Vec<&Path> = outputs.iter().flatten().copied().collect();
     let on_stdout = outputs.iter().filter(|path| is_stdout(path)).count() + usize::from(has_json);
     require!(on_stdout <= 1, "-", "two outputs are asked for on standard output", "give one of them a path");

@@ -6,16 +6,16 @@ mod formula;
 mod keys;
 mod keywords;
 mod models;
-#[cfg(feature = "cli")]
 mod numerals;
 mod reader;
 #[cfg(feature = "cli")]
 pub mod schema;
+pub mod sheet;
 mod spelling;
 #[cfg(feature = "cli")]
 pub mod states;
-mod text;
-mod units;
-mod values;
+pub mod text;
+pub mod units;
+pub mod values;
 #[cfg(feature = "cli")]
 pub mod variation;

@@ -4,14 +4,13 @@ use std::time::Instant;
 
 use super::world::World;
 use crate::dense::{self, dot};
-use crate::digits::{counted, significant};
+use crate::digits::counted;
 use crate::error::Result;
 use crate::problem::Problem;
-use crate::problem::requirement::Target;
-use crate::solver::breach;
-use crate::solver::plan::{Correction, Plan, Record, Status};
+use crate::solver::certificate::{Correction, Record, verify_flight};
+use crate::solver::options::Options;
+use crate::solver::plan::Plan;
 use crate::solver::planner::{Planner, Replan};
-use crate::solver::solve::{Options, timed};
 
 const MOST_ROUNDS: usize = 40;
 /// The rounds go on until the miss is this share of what is allowed, or stops falling.
@@ -26,19 +25,17 @@ impl Problem {
         let (world, mut allowed) = (World::of(self)?, None);
         let planner = self.prepare()?;
         let mut shift = vec![0.0; self.sizes().0];
-        let mut best: Option<(f64, Record, Option<String>)> = None;
+        let mut best: Option<(f64, Record)> = None;
         // The shift, and its disagreement with the error of the linear model, in the round before.
         let mut earlier: Option<(Vec<f64>, Vec<f64>, f64)> = None;
         let (mut rounds, mut obstacle) = (0, String::new());
+        let mut stages = Vec::new();
         loop {
-            let aim = self
-                .target
-                .iter()
-                .zip(&shift)
-                .map(|(target, shift)| Target { min: target.min + shift, max: target.max + shift });
+            let aim = self.target.iter().zip(&shift).map(|(target, shift)| target.shifted(*shift));
             let attempt = planner
                 .solve(&Replan::default().target(aim).options(*options))
                 .map(|plan| Plan::new(self.clone(), plan.record));
+            attempt.iter().flat_map(Plan::stages).for_each(|stage| stage.add_to(&mut stages));
             let (plan, flight) = match attempt.and_then(|plan| Ok((plan.fly()?, plan))) {
                 Ok((flight, plan)) if plan.record.gap.is_some() => (plan, flight),
                 Ok((_, plan)) if rounds == 0 => return Ok(plan),
@@ -58,14 +55,9 @@ impl Problem {
             let size = dense::max_abs(&scaled(&flight.miss));
             let has_stalled = best.as_ref().is_some_and(|best| size > best.0 / 2.0 && best.0 <= 1.0);
             if best.as_ref().is_none_or(|best| size < best.0) {
-                let correction = Some(Correction { converged: false, rounds, target_shift: shift.clone() });
-                let record = Record {
-                    final_state: flight.final_state.clone(),
-                    miss: flight.miss.clone(),
-                    correction,
-                    ..plan.record.clone()
-                };
-                best = Some((size, record, breach(self, &flight.path)?));
+                let mut record = verify_flight(self, plan.record.clone(), &flight.path, allowed)?;
+                record.correction = Some(Correction { converged: size <= 1.0, rounds, target_shift: shift.clone() });
+                best = Some((size, record));
             }
             if size <= AIM || has_stalled || rounds == MOST_ROUNDS {
                 break;
@@ -84,25 +76,17 @@ impl Problem {
             }
             shift = next;
         }
-        let (size, mut record, breach) = best.unwrap_or_default();
+        let (_, mut record) = best.unwrap_or_default();
         if let Some(correction) = &mut record.correction {
-            (correction.converged, correction.rounds) = (size <= 1.0, rounds);
+            correction.rounds = rounds;
+            if let Some(reason) = record.reason.as_mut().filter(|_| !correction.converged) {
+                *reason =
+                    format!("the correction did not converge: after {} {reason}{obstacle}", counted(rounds, "round"));
+            }
         }
-        let reason = if size > 1.0 {
-            let miss = significant(dense::length(&record.miss[..self.setting.layout.lengths]), 3);
-            Some(format!(
-                "the correction did not converge: after {} the nonlinear flight still misses by {miss}{obstacle}",
-                counted(rounds, "round")
-            ))
-        } else {
-            breach.map(|breach| {
-                format!("the constraints are held in the linear model only: in the nonlinear flight {breach}")
-            })
-        };
-        if reason.is_some() {
-            (record.status, record.reason) = (Status::Uncertified, reason);
-        }
-        Ok(timed(self.clone(), record, clock))
+        (record.iterations, record.stages) = (stages.iter().map(|stage| stage.iterations).sum(), stages);
+        record.seconds = clock.elapsed().as_secs_f64();
+        Ok(Plan::new(self.clone(), record))
     }
 }
 

@@ -13,7 +13,7 @@ use crate::dense;
 use crate::error::Result;
 use crate::influence::path::Path;
 use crate::problem::Problem;
-use crate::solver::controls::Controls;
+use crate::solver::controls::Forcing;
 use crate::solver::plan::Plan;
 
 /// Where a plan really goes.
@@ -93,9 +93,7 @@ impl Plan {
             .chain(self.arcs().iter().map(|arc| dense::length(&arc.total())));
         let first = world.launch(speeds.sum())?;
         let (mut propagator, mut pieces) = (first.clone(), Vec::new());
-        world.fly(&mut propagator, problem.elapsed().1, &self.record.controls(problem), &mut |piece| {
-            pieces.push(piece)
-        })?;
+        world.fly(&mut propagator, problem.elapsed().1, &self.forcing(), &mut |piece| pieces.push(piece))?;
         let (raw, final_state) = (Piecewise { pieces }, world.relative(&propagator.state));
         let path = Path { curve: raw.map(|piece| world.relative_piece(piece)), last: final_state.clone() };
         Ok(Flight {
@@ -136,7 +134,7 @@ impl Plan {
         let drift = |time: f64| {
             let (mut propagator, mut nearest) = (flight.before(time - problem.origin()), Nearest::default());
             let goal = problem.elapsed().1.max(propagator.time + TAU * world.radian());
-            world.fly(&mut propagator, goal, &Controls::default(), &mut |piece| nearest.consider(&piece))?;
+            world.fly(&mut propagator, goal, &Forcing::default(), &mut |piece| nearest.consider(&piece))?;
             Ok(approach(Some(time), nearest))
         };
         Ok(Safety { planned: approach(None, planned), failures: times.into_iter().map(drift).collect::<Result<_>>()? })

@@ -13,8 +13,9 @@ use crate::error::{Result, require};
 use crate::limits;
 use crate::problem::Problem;
 use crate::problem::mission::Simulation;
-use crate::solver::controls::Controls;
-use crate::solver::plan::{Plan, Status};
+use crate::solver::certificate::Status;
+use crate::solver::controls::Forcing;
+use crate::solver::plan::Plan;
 use crate::solver::planner::{Planner, Replan};
 
 /// How one quantity is spread over the runs.
@@ -213,8 +214,8 @@ impl Guidance<'_> {
         (now, next): (f64, f64),
         is_due: impl Fn(f64) -> bool,
         random: &mut Rng,
-    ) -> (Controls, f64) {
-        let (problem, mut controls, mut fuel) = (plan.problem(), Controls::default(), 0.0);
+    ) -> (Forcing, f64) {
+        let (problem, mut controls, mut fuel) = (plan.problem(), Forcing::default(), 0.0);
         for impulse in plan.impulses().iter().filter(|impulse| impulse.time <= next && is_due(impulse.time)) {
             let (size, matrix) = self.distortion(impulse.u.len(), random);
             controls.impulses.push((impulse.time - problem.origin(), dense::apply(&matrix, &impulse.u)));

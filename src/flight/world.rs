@@ -16,7 +16,7 @@ use crate::orbit::keplerian::Keplerian;
 use crate::orbit::three_body::ThreeBody;
 use crate::problem::Problem;
 use crate::problem::function::too_many_pieces;
-use crate::solver::controls::Controls;
+use crate::solver::controls::Forcing;
 
 #[derive(Clone, Copy)]
 enum Bodies<'a> {
@@ -33,8 +33,8 @@ pub struct World<'a> {
 /// The change in the pull of a point mass between `place` and `place` + `offset`, free of cancellation (Encke).
 #[inline(always)]
 fn tide(mass: f64, place: &[f64], offset: &[f64]) -> Vector {
-    let square = dot(&place[..3], place);
-    let growth = (2.0 * dot(&place[..3], offset) + dot(&offset[..3], offset)) / square;
+    let square = dot(&place[..3], &place[..3]);
+    let growth = (2.0 * dot(&place[..3], &offset[..3]) + dot(&offset[..3], &offset[..3])) / square;
     let cube = (1.0 + growth) * (1.0 + growth).sqrt();
     let loss = growth * (3.0 + growth * (3.0 + growth)) / (cube * (1.0 + cube));
     let strength = mass / (square * square.sqrt());
@@ -80,7 +80,7 @@ impl<'a> World<'a> {
     }
 
     fn oblateness(model: &Keplerian, place: &[f64]) -> Vector {
-        let (orbit, square) = (&model.orbit, dot(&place[..3], place));
+        let (orbit, square) = (&model.orbit, dot(&place[..3], &place[..3]));
         let strength = 1.5 * orbit.j2 * orbit.mu * orbit.body_radius.powi(2) / (square * square * square.sqrt());
         from_fn(|i| strength * place[i] * (5.0 * place[2] * place[2] / square - if i == 2 { 3.0 } else { 1.0 }))
     }
@@ -88,7 +88,7 @@ impl<'a> World<'a> {
     /// The target's RTN axes, and their angular velocity in those axes.
     fn frame(model: &Keplerian, has_j2: bool, state: &[f64]) -> ([Vector; 3], Vector) {
         let (axes, radius) = (rtn_axes(state), dense::length(&state[..3]));
-        let speed = dot(&axes[1], &state[3..]);
+        let speed = dot(&axes[1], &state[3..6]);
         let roll = if has_j2 { dot(&axes[2], &Self::oblateness(model, state)) / speed } else { 0.0 };
         (axes, [roll, 0.0, speed / radius])
     }
@@ -115,7 +115,7 @@ impl<'a> World<'a> {
             }
             Bodies::Two { model, has_j2 } => {
                 let (axes, spin) = Self::frame(model, has_j2, state);
-                let mut rtn: [f64; 6] = from_fn(|i| dot(&axes[i % 3], &state[6 + i - i % 3..]));
+                let mut rtn: [f64; 6] = from_fn(|i| dot(&axes[i % 3], &state[6 + i - i % 3..][..3]));
                 let carried = cross(&spin, &rtn);
                 dense::add_scaled(&mut rtn[3..], -1.0, &carried);
                 model.axes.select(&rtn)
@@ -133,7 +133,7 @@ impl<'a> World<'a> {
         rate[6..9].copy_from_slice(&state[9..12]);
         match self.bodies {
             Bodies::Two { model, has_j2 } => {
-                let square = dot(&state[..3], state);
+                let square = dot(&state[..3], &state[..3]);
                 let pull = -model.orbit.mu / (square * square.sqrt());
                 (0..3).for_each(|i| (rate[i], rate[3 + i]) = (state[3 + i], pull * state[i]));
                 rate[9..].copy_from_slice(&tide(model.orbit.mu, state, &state[6..]));
@@ -239,7 +239,7 @@ impl<'a> World<'a> {
         &self,
         propagator: &mut Propagator,
         goal: f64,
-        controls: &Controls,
+        controls: &Forcing,
         keep: &mut impl FnMut(Piece),
     ) -> Result<()> {
         let drift = self.problem.setting.drift.iter().flat_map(|drift| &drift.pieces);

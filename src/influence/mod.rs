@@ -6,8 +6,9 @@
 //!
 //! The adjoint is integrated backward from the end. Inverting the forward solution would overflow on a fast mode.
 
+mod matrices;
 pub mod path;
 mod periodic;
 mod table;
 
-pub use table::{Estimate, Influence, Preparation};
+pub use table::{Influence, Preparation};

@@ -38,8 +38,8 @@ pub fn state_path(
     thrust: &[Piece],
 ) -> Result<Path> {
     let (matrices, m) = (problem.matrices()?, problem.sizes().1);
-    let jumps: Vec<Jump> =
-        impulses.iter().map(|(time, u)| (*time, dense::apply(&matrices.b.at_instant(*time), u))).collect();
+    let jump = |(time, u): &Jump| Ok((*time, dense::apply(&problem.input_matrix(problem.clock(*time))?, u)));
+    let jumps: Vec<Jump> = impulses.iter().map(jump).collect::<Result<_>>()?;
     let integrate = || {
         let mut pushes = Vec::new();
         for arc in thrust.iter().filter(|arc| arc.start < arc.end) {
@@ -51,7 +51,7 @@ pub fn state_path(
         let pushes = (!pushes.is_empty()).then_some(Piecewise { pieces: pushes });
         let forcing: Vec<&Piecewise> = pushes.iter().chain(&problem.setting.drift).collect();
         follow(
-            Integrator::new(&matrices.a, Direction::Forward, interval.0, initial.to_vec()),
+            matrices.integrator(Direction::Forward, interval.0, initial.to_vec()),
             jumps.iter(),
             interval.1,
             &forcing,
@@ -64,7 +64,7 @@ pub fn state_path(
 /// `jumps`, which are in order of time, is added.
 pub fn costate_path(problem: &Problem, last: &[f64], jumps: &[Jump], forcing: &[&Piecewise]) -> Result<Path> {
     let (start, end) = problem.elapsed();
-    let integrator = Integrator::new(&problem.matrices()?.a, Direction::Adjoint, end, last.to_vec());
+    let integrator = problem.matrices()?.integrator(Direction::Adjoint, end, last.to_vec());
     follow(integrator, jumps.iter().rev(), start, forcing).map_err(|failure| explain(problem, failure))
 }
 

@@ -5,51 +5,14 @@ use std::sync::Arc;
 use super::path::explain;
 use super::periodic::{Cycle, unfold};
 use crate::chebyshev::fit::{FULL_ACCURACY, Fit, product};
-use crate::chebyshev::linear_ode::{Direction, Integrator};
+use crate::chebyshev::linear_ode::Direction;
 use crate::chebyshev::series::TABLES;
-use crate::chebyshev::{Failure, Piecewise};
+use crate::chebyshev::{Failure, Piece, Piecewise, Shape};
 use crate::dense;
 use crate::error::Result;
+use crate::estimate::Estimate;
 use crate::problem::Problem;
 use crate::problem::dynamics::{ClosedForm, HalfCycle, Tabulated};
-
-/// The rounding of one entry of a closed form, relative to it.
-const CLOSED_FORM_ERROR: f64 = 2.0 * f64::EPSILON;
-
-/// A vector, and the estimated error of each entry.
-#[derive(Debug, Clone)]
-pub struct Estimate {
-    pub value: Vec<f64>,
-    pub error: Vec<f64>,
-}
-
-impl Estimate {
-    /// A matrix, known to `errors`, times an exact vector.
-    fn of_product(matrix: &[f64], errors: &[f64], vector: &[f64]) -> Self {
-        Self { value: dense::apply(matrix, vector), error: dense::apply(errors, &dense::absolute(vector)) }
-    }
-
-    fn of_closed_form(matrix: &[f64], vector: &[f64]) -> Self {
-        let errors: Vec<f64> = matrix.iter().map(|entry| CLOSED_FORM_ERROR * entry.abs()).collect();
-        Self::of_product(matrix, &errors, vector)
-    }
-
-    /// An exact matrix times this.
-    pub fn mapped(&self, matrix: &[f64]) -> Self {
-        let mut result = Self::of_closed_form(matrix, &self.value);
-        result
-            .error
-            .iter_mut()
-            .zip(matrix.chunks(self.value.len()))
-            .for_each(|(e, row)| *e += dense::dot_abs(row, &self.error));
-        result
-    }
-
-    pub fn add(&mut self, factor: f64, other: &Self) {
-        dense::add_scaled(&mut self.value, factor, &other.value);
-        dense::add_scaled(&mut self.error, factor.abs(), &other.error);
-    }
-}
 
 /// What one horizon of a periodic model leaves for any other.
 #[derive(Clone, Default)]
@@ -127,10 +90,11 @@ impl Influence {
                 }
                 _ => None,
             };
-            let adjoint = match &cycle {
-                Some(cycle) => cycle.repeat(&matrices.a, start, end)?,
-                None => {
-                    let mut integrator = Integrator::new(&matrices.a, Direction::Adjoint, end, dense::identity(n));
+            let adjoint = match (&cycle, &matrices.adjoint) {
+                (Some(cycle), _) => cycle.repeat(&matrices.a, start, end)?,
+                (None, Some(given)) => given.restricted(start, end),
+                (None, None) => {
+                    let mut integrator = matrices.integrator(Direction::Adjoint, end, dense::identity(n));
                     integrator.advance(start, &[])?;
                     integrator.finish()
                 }
@@ -172,8 +136,34 @@ impl Influence {
             (Some(adjoint), _) if time < end => {
                 Estimate::of_product(&adjoint.at(time), &adjoint.piece_at(time).error, state)
             }
-            _ => Estimate { value: state.to_vec(), error: vec![0.0; state.len()] },
+            _ => Estimate::exact(state.to_vec()),
         }
+    }
+
+    /// Gamma at exactly this time of the user's clock, row after row.
+    pub fn gamma_at(&self, problem: &Problem, time: f64) -> Result<Estimate> {
+        let (elapsed, n) = (time - problem.origin(), problem.sizes().0);
+        let piece = self.gamma.piece_at(elapsed);
+        let Some(adjoint) = self.adjoint.as_ref().filter(|_| piece.shape != Shape::Smooth) else {
+            return Ok(Estimate { value: piece.at(piece.coordinate(elapsed)), error: piece.error.clone() });
+        };
+        // B jumps here, and only the function itself knows its value at this very time.
+        let b = problem.input_matrix(time)?;
+        Ok(Estimate {
+            value: dense::multiply(&adjoint.at(elapsed), &b, n),
+            error: dense::multiply(&adjoint.piece_at(elapsed).error, &dense::absolute(&b), n),
+        })
+    }
+
+    /// The integral of Gamma times an input.
+    pub fn effect_of_arc(&self, problem: &Problem, input: Piece) -> Result<Estimate> {
+        let (start, end, (n, m)) = (input.start, input.end, problem.sizes());
+        if start >= end {
+            return Ok(Estimate::exact(vec![0.0; n]));
+        }
+        let pushed = product(&self.gamma.restricted(start, end), &Piecewise { pieces: vec![input] }, m);
+        let (value, error) = pushed.map_err(|failure| explain(problem, failure))?.integral(start, end);
+        Ok(Estimate { value, error })
     }
 
     /// Lambda(end) times the state that the system coasts to.

@@ -2,6 +2,8 @@
 
 use std::f64::consts::{PI, TAU};
 
+use serde::Serialize;
+
 use super::kepler::{self, Anomalies};
 use crate::digits::short;
 use crate::error::{Result, require};
@@ -25,6 +27,23 @@ pub struct Orbit {
     pub(crate) mu: f64,
     pub(crate) j2: f64,
     pub(crate) body_radius: f64,
+}
+
+/// The numbers of an [`Orbit`], each named as the method that sets it.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
+#[non_exhaustive]
+#[expect(missing_docs, reason = "the methods of `Orbit` say what each is")]
+pub struct Elements {
+    pub semi_major_axis: f64,
+    pub eccentricity: f64,
+    pub inclination: f64,
+    pub raan: f64,
+    pub argument_of_periapsis: f64,
+    pub true_anomaly: f64,
+    pub mean_anomaly: f64,
+    pub mu: f64,
+    pub j2: f64,
+    pub body_radius: f64,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -92,6 +111,37 @@ impl Orbit {
     /// The equatorial radius of the central body.
     pub fn body_radius(self, body_radius: f64) -> Self {
         Self { body_radius, ..self }
+    }
+
+    /// What has been set, and the other anomaly too.
+    pub fn elements(&self) -> Elements {
+        let Self {
+            semi_major_axis,
+            eccentricity,
+            inclination,
+            raan,
+            argument_of_periapsis,
+            anomaly,
+            mu,
+            j2,
+            body_radius,
+        } = *self;
+        let (true_anomaly, mean_anomaly) = match anomaly {
+            Anomaly::True(angle) => (angle, self.first_mean_anomaly()),
+            Anomaly::Mean(angle) => (kepler::true_anomaly(angle, eccentricity), angle),
+        };
+        Elements {
+            semi_major_axis,
+            eccentricity,
+            inclination,
+            raan,
+            argument_of_periapsis,
+            true_anomaly,
+            mean_anomaly,
+            mu,
+            j2,
+            body_radius,
+        }
     }
 
     /// The Keplerian period.

@@ -28,8 +28,8 @@ pub enum Longitude {
 }
 
 #[derive(Debug)]
-struct J2Elements {
-    orbit: Orbit,
+pub struct J2Elements {
+    pub orbit: Orbit,
     longitude: Longitude,
     first_anomaly: f64,
     anomaly_rate: f64,
@@ -198,7 +198,7 @@ impl Dynamics for J2Elements {
         });
         let b = Fit { channels: 18, group: 3, tolerance: FULL_ACCURACY }
             .run(&self.pace(&[start, end]), |piece| self.gauss(piece, |column, _, _| column));
-        a.and_then(|a| Ok(Matrices { a, b: b?, period: None })).map_err(|_| too_many_pieces("time.end"))
+        a.and_then(|a| Ok(Matrices::new(a, b?))).map_err(|_| too_many_pieces("time.end"))
     }
 
     fn closed_form(&self) -> Option<&dyn ClosedForm> {

@@ -173,7 +173,7 @@ impl Dynamics for Keplerian {
             }
         });
         let b = Piecewise::constant(start, end, &[vec![0.0; m * m], dense::identity(m)].concat());
-        Ok(Matrices { a: a.map_err(|_| too_many_pieces("time.end"))?, b, period: None })
+        Ok(Matrices::new(a.map_err(|_| too_many_pieces("time.end"))?, b))
     }
 
     fn closed_form(&self) -> Option<&dyn ClosedForm> {

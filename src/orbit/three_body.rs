@@ -7,8 +7,8 @@ use std::sync::Arc;
 
 use crate::chebyshev::fit::{FULL_ACCURACY, Fit};
 use crate::chebyshev::nonlinear_ode::Propagator;
-use crate::chebyshev::series::POINTS;
-use crate::chebyshev::{Failure, Piecewise};
+use crate::chebyshev::series::{self, POINTS, TABLES};
+use crate::chebyshev::{Failure, Piece, Piecewise};
 use crate::dense;
 use crate::digits::short;
 use crate::error::{Error, Result, require};
@@ -214,11 +214,7 @@ impl Dynamics for ThreeBody {
         let (start, end) = horizon.elapsed();
         let b = Piecewise::constant(start, end, &[vec![0.0; 9], dense::identity(3)].concat());
         let Reference::Trajectory(state) = self.reference else {
-            return Ok(Matrices {
-                a: Piecewise::constant(start, end, &self.jacobian(&self.first_state())),
-                b,
-                period: None,
-            });
+            return Ok(Matrices::new(Piecewise::constant(start, end, &self.jacobian(&self.first_state())), b));
         };
         // A twin, integrated on other steps, shows how far rounding has moved an unstable reference.
         let (path, twin) = (self.reference_path(end)?, self.path_from(state, end, 0.03)?);
@@ -229,9 +225,16 @@ impl Dynamics for ThreeBody {
                 let entries = self.jacobian(&[states[0][j], states[1][j], states[2][j]]);
                 piece.series.iter_mut().zip(entries).for_each(|(values, entry)| values[j] = entry);
             }
-            let [here, beside] = [&path, &twin].map(|path| self.jacobian(&path.at(piece.start)));
-            piece.error = dense::absolute(&dense::difference(&here, &beside));
         });
-        Ok(Matrices { a: a.map_err(|_| too_many_pieces("time.end"))?, b, period: None })
+        let a = a.map_err(|_| too_many_pieces("time.end"))?;
+        let a_error = a.map(|piece| {
+            let differences = TABLES.nodes.map(|x| {
+                let [here, beside] = [&path, &twin].map(|path| self.jacobian(&path.at(piece.time(x))));
+                dense::difference(&here, &beside)
+            });
+            let entry = |k: usize| series::from_values(&std::array::from_fn(|j| differences[j][k]));
+            Piece::exact(piece.start, piece.end, (0..36).map(entry).collect())
+        });
+        Ok(Matrices { a_error: Some(a_error), ..Matrices::new(a, b) })
     }
 }

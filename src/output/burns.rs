@@ -3,7 +3,6 @@
 use crate::dense;
 use crate::problem::Problem;
 use crate::problem::cost::Span;
-use crate::problem::gauge::Kind;
 use crate::solver::controls::ThrustArc;
 use crate::solver::plan::Plan;
 
@@ -28,16 +27,9 @@ impl Burn<'_> {
     }
 }
 
-/// The change of speed that the engines make: axis by axis for norm 1, one by one for thrusters, and else that of
-/// one steered engine. The weight plays no part.
+/// The change of speed that the engines make. The weight plays no part.
 fn effort(span: Option<&Span>, u: &[f64], fired: &[f64]) -> f64 {
-    match span.map(|span| &*span.gauge) {
-        Some(gauge) if gauge.kind == Kind::Thrusters => {
-            gauge.vertices.iter().zip(fired).map(|(vertex, fired)| gauge.strength * dense::length(vertex) * fired).sum()
-        }
-        Some(gauge) if gauge.kind == Kind::Axes => u.iter().map(|entry| entry.abs()).sum(),
-        _ => dense::length(u),
-    }
+    span.map_or_else(|| dense::length(u), |span| span.gauge.delta_v(u, fired))
 }
 
 /// The impulses and arcs in order of time.

@@ -12,8 +12,9 @@ use crate::error::Result;
 use crate::flight::flown::Flight;
 use crate::influence::path::Path;
 use crate::problem::Problem;
-use crate::problem::requirement::Wall;
-use crate::solver::plan::{Plan, Status};
+use crate::problem::requirement::PathConstraint;
+use crate::solver::certificate::Status;
+use crate::solver::plan::Plan;
 
 const BREAK: Point = (f64::NAN, f64::NAN);
 /// The most figures of one kind, and the most lines in one figure.
@@ -197,7 +198,7 @@ fn primer(plan: &Plan) -> Result<Chart> {
     let (problem, curve) = (plan.problem(), plan.primer_curve()?);
     let height = |time: f64, primer: &[f64]| {
         let heights =
-            problem.spans_at(time).map(|span| span.gauge.strength * span.gauge.dual(primer) / span.weight.at(time));
+            problem.spans_at(time).map(|span| span.gauge.strength() * span.gauge.dual(primer) / span.weight.at(time));
         (time, heights.reduce(f64::max).unwrap_or(f64::NAN))
     };
     let mut chart = in_time(problem, "The primer vector against its limit", "dual norm of the primer / weight".into());
@@ -224,37 +225,43 @@ fn primer(plan: &Plan) -> Result<Chart> {
 /// Each constraint's value against its bounds, with what is forbidden shaded.
 fn constraints(plan: &Plan) -> Result<Vec<Chart>> {
     let (problem, samples) = (plan.problem(), samples(plan.problem(), &plan.state_path()?.curve));
-    let chart = |walls: &[Wall]| {
-        let (wall, layout) = (&walls[0], &problem.setting.layout);
+    let chart = |sides: &[PathConstraint]| {
+        let (side, layout) = (&sides[0], &problem.setting.layout);
         let row = |time: f64| {
-            walls.iter().find(|wall| time <= wall.to).unwrap_or(&walls[walls.len() - 1]).row.at(time - problem.origin())
+            sides.iter().find(|side| time <= side.to).unwrap_or(&sides[sides.len() - 1]).row.at(time - problem.origin())
         };
         let picked =
-            row(wall.from).iter().position(|&c| c == 1.0).filter(|_| wall.row.magnitudes().iter().sum::<f64>() == 1.0);
+            row(side.from).iter().position(|&c| c == 1.0).filter(|_| side.row.magnitudes().iter().sum::<f64>() == 1.0);
         let label = picked
             .map_or("c · x".to_owned(), |i| labelled(&layout.states[i], UnitNames::of(problem).state(problem, i)));
-        let mut chart = in_time(problem, &format!("Constraint {}", wall.constraint + 1), label);
+        let mut chart = in_time(problem, &format!("Constraint {}", side.label.constraint), label);
         let values: Vec<Point> = samples.iter().map(|(time, state)| (*time, dense::dot(&row(*time), state))).collect();
-        let bounds: Vec<Vec<Point>> = walls
+        let bounds: Vec<Vec<Point>> = sides
             .iter()
-            .map(|wall| self::samples(problem, &wall.bound).into_iter().map(|(time, bound)| (time, bound[0])).collect())
+            .map(|side| self::samples(problem, &side.bound).into_iter().map(|(time, bound)| (time, bound[0])).collect())
             .collect();
         let all = || values.iter().chain(bounds.iter().flatten()).map(|point| point.1);
         let (low, high) = (all().fold(f64::INFINITY, f64::min), all().fold(f64::NEG_INFINITY, f64::max));
-        for (k, (wall, bound)) in walls.iter().zip(&bounds).enumerate() {
-            let outside = if wall.sign > 0.0 { low - 0.1 * (high - low) } else { high + 0.1 * (high - low) };
+        for (k, (side, bound)) in sides.iter().zip(&bounds).enumerate() {
+            let outside = if side.sign > 0.0 { low - 0.1 * (high - low) } else { high + 0.1 * (high - low) };
             chart.add(
                 if k == 0 { "forbidden" } else { "" },
                 Style::Area,
                 LIMIT,
-                bound.iter().copied().chain([(wall.to, outside), (wall.from, outside)]),
+                bound.iter().copied().chain([(side.to, outside), (side.from, outside)]),
             );
             chart.add("", Style::Dashed, LIMIT, bound.iter().copied());
         }
         chart.add(if plan.status() == Status::Infeasible { "coast" } else { "plan" }, Style::Line, PALETTE[0], values);
         chart
     };
-    Ok(problem.setting.walls.chunk_by(|a, b| a.constraint == b.constraint).take(MOST).map(chart).collect())
+    Ok(problem
+        .setting
+        .path_constraints
+        .chunk_by(|a, b| a.label.constraint == b.label.constraint)
+        .take(MOST)
+        .map(chart)
+        .collect())
 }
 
 pub fn main_figure(plan: &Plan, flight: Option<&Flight>) -> Result<Chart> {

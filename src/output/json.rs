@@ -9,7 +9,8 @@ use crate::chebyshev::series::POINTS;
 use crate::error::{Error, Result, require};
 use crate::flight::simulate::Campaign;
 use crate::problem::Problem;
-use crate::solver::plan::{Plan, Record};
+use crate::solver::certificate::Record;
+use crate::solver::plan::Plan;
 
 /// The highest format of a result that this release writes and reads.
 const FORMAT: u64 = 1;
@@ -21,6 +22,16 @@ pub fn versioned(value: &impl Serialize) -> Map<String, Value> {
         object.extend(fields);
     }
     object
+}
+
+pub fn check_format(format: &Value) -> Result<()> {
+    require!(
+        format.as_u64() == Some(FORMAT),
+        "result.format",
+        "this result is in format {format}, and this lawden reads format {FORMAT}",
+        "use a newer lawden"
+    );
+    Ok(())
 }
 
 pub fn result(plan: &Plan, checks: &Checks) -> Map<String, Value> {
@@ -62,13 +73,7 @@ impl Plan {
             )
         };
         let value: Value = serde_json::from_str(text.trim_start_matches('\u{feff}')).map_err(unreadable)?;
-        let format = &value["format"];
-        require!(
-            format.as_u64() == Some(FORMAT),
-            "result.format",
-            "this result is in format {format}, and this lawden reads format {FORMAT}",
-            "use a newer lawden"
-        );
+        check_format(&value["format"])?;
         let record: Record = serde_json::from_value(value).map_err(unreadable)?;
         let ((n, m), horizon) = (problem.sizes(), problem.start()..=problem.end());
         let is_series = |list: &[Vec<f64>]| list.iter().all(|entry| (1..=POINTS).contains(&entry.len()));

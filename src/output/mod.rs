@@ -1,9 +1,11 @@
-//! Results for people and for other programs: text, JSON, CSV, OPM, plots and reports.
+//! Results for people and for other programs: text, JSON, CSV, OPM, plots and reports. Also the reading of
+//! results and plans that come back.
 
 mod burns;
 pub mod chart;
 pub mod csv;
 pub mod figures;
+pub mod given;
 pub mod json;
 mod opm;
 pub mod page;

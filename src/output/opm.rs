@@ -14,7 +14,8 @@ use crate::orbit::frame::{Vector, cross, rtn_axes};
 use crate::orbit::keplerian::Keplerian;
 use crate::problem::Problem;
 use crate::problem::date::Date;
-use crate::solver::plan::{Plan, Status};
+use crate::solver::certificate::Status;
+use crate::solver::plan::Plan;
 
 /// An arc is written as manoeuvres of constant thrust. It is cut until the thrust changes by this share in each.
 const STEADY: f64 = 5e-3;

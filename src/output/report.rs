@@ -8,7 +8,8 @@ use super::table::{Table, escaped, labelled};
 use crate::digits::significant;
 use crate::error::Result;
 use crate::flight::flown::{Approach, Flight, Safety};
-use crate::solver::plan::{Plan, Status};
+use crate::solver::certificate::Status;
+use crate::solver::plan::Plan;
 
 impl Plan {
     /// One self-contained HTML page: the verdict, the burns, the figures, the nonlinear flight and the safety check.

@@ -11,7 +11,8 @@ use crate::flight::flown::{Approach, Flight, Safety};
 use crate::flight::world::World;
 use crate::problem::Problem;
 use crate::problem::dynamics::Units;
-use crate::solver::plan::{Plan, Status};
+use crate::solver::certificate::Status;
+use crate::solver::plan::Plan;
 
 /// The units that a problem's numbers are written in. They are empty where the model's are its own.
 #[derive(Debug, Clone, Copy, Default)]
@@ -76,7 +77,17 @@ impl Summary {
                 "no burns are planned"
             }
             .to_owned(),
-            Some(cost) => format!("cost {} in {}", quantity(cost, DIGITS, units.speed), parts.join(" and ")),
+            Some(cost) => {
+                let excess = (plan.status() == Status::Feasible && plan.lower_bound() > 0.0).then(|| {
+                    format!(", {} % above the lower bound", significant(100.0 * (cost / plan.lower_bound() - 1.0), 3))
+                });
+                format!(
+                    "cost {} in {}{}",
+                    quantity(cost, DIGITS, units.speed),
+                    parts.join(" and "),
+                    excess.unwrap_or_default()
+                )
+            }
         };
         let mut summary = Self {
             heading: problem
@@ -106,9 +117,11 @@ impl Summary {
             }
             None => {}
         }
+        let algorithm =
+            Some(plan.algorithm().to_owned()).filter(|name| !name.is_empty()).unwrap_or(plan.method().to_string());
         let effort =
             format!("{}, {} ms", counted(plan.iterations(), "iteration"), significant(1e3 * plan.seconds(), 2));
-        summary.fact("method", format!("{} ({effort})", plan.method()));
+        summary.fact("method", format!("{algorithm} ({effort})"));
         summary
     }
 

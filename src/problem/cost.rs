@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::function::{Function, Horizon, Source};
-use super::gauge::{Gauge, Measure};
+use super::gauge::{Gauge, GaugeChoice};
 use crate::chebyshev::Piecewise;
 use crate::digits::short;
 use crate::error::{Error, Result, require};
@@ -12,7 +12,7 @@ use crate::limits;
 /// How an impulse u is charged. The default leaves everything open, which is enough for a single input.
 #[derive(Debug, Clone, Default)]
 pub struct Cost {
-    measure: Option<Measure>,
+    gauge: Option<GaugeChoice>,
     weight: Option<Function>,
 }
 
@@ -20,17 +20,32 @@ impl Cost {
     /// The p-norm of u: 1 for a pair of thrusters on each axis, 2 for one steerable engine, any p above 1, or
     /// [`f64::INFINITY`].
     pub fn norm(p: f64) -> Self {
-        Self { measure: Some(Measure::Norm(p)), weight: None }
+        Self { gauge: Some(GaugeChoice::Norm(p)), weight: None }
     }
 
     /// Fixed thrusters that fire one way only. Each row is what a unit of fuel adds to u.
     pub fn thrusters(rows: impl IntoIterator<Item = impl Into<Vec<f64>>>) -> Self {
-        Self { measure: Some(Measure::Thrusters(rows.into_iter().map(Into::into).collect())), weight: None }
+        Self { gauge: Some(GaugeChoice::Thrusters(rows.into_iter().map(Into::into).collect())), weight: None }
     }
 
     /// Multiplies the cost by a positive function of time.
     pub fn weight(self, weight: impl Into<Function>) -> Self {
         Self { weight: Some(weight.into()), ..self }
+    }
+
+    /// The p of [`Cost::norm`], if that was set.
+    pub fn p(&self) -> Option<f64> {
+        if let Some(GaugeChoice::Norm(p)) = self.gauge { Some(p) } else { None }
+    }
+
+    /// The rows of [`Cost::thrusters`], if those were set.
+    pub fn thruster_rows(&self) -> Option<&[Vec<f64>]> {
+        if let Some(GaugeChoice::Thrusters(rows)) = &self.gauge { Some(rows) } else { None }
+    }
+
+    /// The function of [`Cost::weight`], if that was set.
+    pub fn weight_function(&self) -> Option<&Function> {
+        self.weight.as_ref()
     }
 }
 
@@ -52,6 +67,16 @@ impl Window {
     pub fn no_burns(from: f64, to: f64) -> Self {
         Self { from, to, cost: None }
     }
+
+    /// Its two times.
+    pub fn interval(&self) -> (f64, f64) {
+        (self.from, self.to)
+    }
+
+    /// Its cost; none if it forbids burns.
+    pub fn cost(&self) -> Option<&Cost> {
+        self.cost.as_ref()
+    }
 }
 
 /// A closed interval in which burns are allowed under one rule.
@@ -60,7 +85,7 @@ pub struct Span {
     /// On the user's clock.
     pub from: f64,
     pub to: f64,
-    pub gauge: Arc<Gauge>,
+    pub gauge: Arc<dyn Gauge>,
     pub weight: Arc<Weight>,
 }
 
@@ -123,14 +148,14 @@ pub fn spans(cost: &Cost, windows: &[Window], inputs: usize, horizon: &Horizon) 
             "add `norm = 2` for one steerable engine, `norm = 1` for thrusters on each axis, or `thrusters`, to [cost]";
         Error::input("cost", format!("with {inputs} inputs, the cost needs a `norm` or `thrusters`"), mend)
     };
-    let measure = cost.measure.clone().or((inputs == 1).then_some(Measure::Norm(1.0))).ok_or_else(unstated)?;
-    let gauge = Gauge::new(&measure, inputs, "cost")?;
+    let choice = cost.gauge.clone().or((inputs == 1).then_some(GaugeChoice::Norm(1.0))).ok_or_else(unstated)?;
+    let gauge = choice.build(inputs, "cost")?;
     let weight = Weight::new(&cost.weight.clone().unwrap_or(1.0.into()), horizon, "cost.weight")?;
 
     let mut order: Vec<usize> = (0..windows.len()).collect();
     order.sort_by(|&i, &j| windows[i].from.total_cmp(&windows[j].from));
     let mut spans = Vec::new();
-    let mut add = |from: f64, to: f64, gauge: &Arc<Gauge>, weight: &Arc<Weight>| {
+    let mut add = |from: f64, to: f64, gauge: &Arc<dyn Gauge>, weight: &Arc<Weight>| {
         spans.extend(horizon.clipped(from, to).map(|part| Span {
             from: part.start,
             to: part.end,
@@ -158,7 +183,7 @@ pub fn spans(cost: &Cost, windows: &[Window], inputs: usize, horizon: &Horizon) 
         );
         add(reached, from, &gauge, &weight);
         if let Some(own) = &window.cost {
-            let own_gauge = own.measure.as_ref().map(|measure| Gauge::new(measure, inputs, &place)).transpose()?;
+            let own_gauge = own.gauge.as_ref().map(|choice| choice.build(inputs, &place)).transpose()?;
             let own_weight = own.weight.as_ref().zip(horizon.clipped(from, to));
             let own_weight =
                 own_weight.map(|(weight, part)| Weight::new(weight, &part, &format!("{place}.weight"))).transpose()?;

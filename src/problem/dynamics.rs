@@ -2,9 +2,11 @@
 
 use std::any::Any;
 use std::fmt::Debug;
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::function::Horizon;
+use crate::chebyshev::linear_ode::{Direction, Integrator};
 use crate::chebyshev::{Failure, Piecewise};
 use crate::dense;
 use crate::error::Result;
@@ -24,6 +26,16 @@ pub trait Dynamics: Any + Debug + Send + Sync {
         None
     }
 
+    /// B at a time of the user's clock, for a model in which it may jump.
+    fn input_matrix(&self, _clock: f64) -> Option<Vec<f64>> {
+        None
+    }
+
+    /// Phi(to, from) on the user's clock, for a model that is given by it.
+    fn transition(&self, _to: f64, _from: f64) -> Option<Vec<f64>> {
+        None
+    }
+
     /// What the unit `orbit` stands for.
     fn orbital_period(&self) -> Option<f64> {
         None
@@ -36,6 +48,20 @@ pub struct Matrices {
     pub b: Piecewise,
     /// A period that A has to full accuracy.
     pub period: Option<f64>,
+    /// A signed sample of the error of A, on the same pieces, where that is more than rounding.
+    pub a_error: Option<Piecewise>,
+    /// Phi(end, t), where the user gives it, so that it need not be integrated.
+    pub adjoint: Option<Piecewise>,
+}
+
+impl Matrices {
+    pub fn new(a: Piecewise, b: Piecewise) -> Self {
+        Self { a, b, period: None, a_error: None, adjoint: None }
+    }
+
+    pub fn integrator(&self, direction: Direction, time: f64, state: Vec<f64>) -> Integrator<'_> {
+        Integrator::new(&self.a, direction, time, state).with_matrix_error(self.a_error.as_ref())
+    }
 }
 
 /// A model whose transition matrix is known.
@@ -92,6 +118,11 @@ pub struct Layout {
 impl Layout {
     pub fn has_speeds(&self) -> bool {
         (1..self.states.len()).contains(&self.lengths)
+    }
+
+    /// The states of the same kind as this one: the lengths, or all the others.
+    pub fn kind_of(&self, state: usize) -> Range<usize> {
+        if state < self.lengths { 0..self.lengths } else { self.lengths..self.states.len() }
     }
 
     /// The length of a state's position and of its velocity, or else of all of it.

@@ -68,10 +68,16 @@ impl Function {
         Self::new(1, move |time, values| values[0] = value(time))
     }
 
-    pub(crate) fn at(&self, time: f64) -> Vec<f64> {
+    /// Its entries at a time on the problem's clock.
+    pub fn at(&self, time: f64) -> Vec<f64> {
         let mut values = vec![0.0; self.0.entries()];
         self.0.evaluate(time, &mut values);
         values
+    }
+
+    /// Its entries, if it was given as a constant.
+    pub fn as_constant(&self) -> Option<&[f64]> {
+        self.0.as_constant()
     }
 
     /// The function as series in elapsed time. `shape` is empty for a number, and else holds the lengths of a vector
@@ -161,6 +167,11 @@ pub struct Horizon {
 impl Horizon {
     pub fn elapsed(&self) -> (f64, f64) {
         (self.start - self.origin, self.end - self.origin)
+    }
+
+    /// Two times that are nearer than this differ by the rounding of the clock alone.
+    pub fn resolution(&self) -> f64 {
+        4.0 * f64::EPSILON * dense::max_abs(&[self.origin, self.start, self.end, self.end - self.origin])
     }
 
     /// The part between two times, if it is more than an instant.

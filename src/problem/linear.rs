@@ -1,9 +1,10 @@
-//! The model whose A(t) and B(t) the user gives.
+//! The model whose A(t), or whose transition matrix, and B(t) the user gives.
 
 use std::sync::Arc;
 
 use super::dynamics::{Dynamics, Layout, Matrices, Model, Units};
 use super::function::{Function, Horizon};
+use super::transition::Transition;
 use crate::chebyshev::Piecewise;
 use crate::digits::short;
 use crate::error::{Error, Result, require};
@@ -17,17 +18,48 @@ const DIFFERENT: f64 = 1e-5;
 /// A linear system given by its matrices, for [`Model::linear`].
 #[derive(Debug, Clone)]
 pub struct Linear {
-    a: Function,
+    motion: FreeMotion,
     b: Function,
     period: Option<f64>,
     states: Option<Vec<String>>,
     inputs: Option<Vec<String>>,
 }
 
+#[derive(Debug, Clone)]
+enum FreeMotion {
+    Matrix(Function),
+    Transition(Transition),
+}
+
 impl Linear {
     /// The system x' = `a` x + `b` u. The sizes follow from the numbers of entries.
     pub fn new(a: impl Into<Function>, b: impl Into<Function>) -> Self {
-        Self { a: a.into(), b: b.into(), period: None, states: None, inputs: None }
+        Self { motion: FreeMotion::Matrix(a.into()), b: b.into(), period: None, states: None, inputs: None }
+    }
+
+    /// The system of so many `states` whose transition matrix is known, and whose input matrix is `b`.
+    ///
+    /// `transition(to, from, matrix)` writes Phi(to, from), which takes the state at `from` to that at `to`, row after
+    /// row over zeros. It is called with `from <= to`, and is checked to compose as such a matrix must. A is not
+    /// needed, and nothing is integrated to find a plan of impulses.
+    ///
+    /// ```
+    /// use lawden::{Linear, Model, Problem};
+    ///
+    /// let spring = Linear::from_transition(2, [0.0, 1.0], |to, from, matrix| {
+    ///     let (sin, cos) = (to - from).sin_cos();
+    ///     matrix.copy_from_slice(&[cos, sin, -sin, cos]);
+    /// });
+    /// let plan = Problem::builder(Model::linear(spring)).end(9.0).initial([3.0, 4.0]).target([0.0, 0.0]).build()?.solve()?;
+    /// assert!((plan.cost() - 5.0).abs() < 1e-9);
+    /// # Ok::<(), lawden::Error>(())
+    /// ```
+    pub fn from_transition(
+        states: usize,
+        b: impl Into<Function>,
+        transition: impl Fn(f64, f64, &mut [f64]) + Send + Sync + 'static,
+    ) -> Self {
+        Self { motion: FreeMotion::Transition(Transition::new(states, transition)), ..Self::new(0.0, b) }
     }
 
     /// Says that both matrices repeat, so that one period of integration serves any horizon. It is checked.
@@ -45,8 +77,15 @@ impl Linear {
         Self { inputs: Some(names.into_iter().map(Into::into).collect()), ..self }
     }
 
+    fn entries_of_a(&self) -> usize {
+        match &self.motion {
+            FreeMotion::Matrix(a) => a.0.entries(),
+            FreeMotion::Transition(transition) => transition.states.saturating_mul(transition.states),
+        }
+    }
+
     fn sizes(&self) -> (usize, usize) {
-        let states = self.a.0.entries().isqrt();
+        let states = self.entries_of_a().isqrt();
         (states, self.b.0.entries() / states.max(1))
     }
 }
@@ -73,7 +112,7 @@ impl Dynamics for Linear {
     }
 
     fn check(&self, _horizon: &Horizon) -> Result<()> {
-        let ((n, m), a, b) = (self.sizes(), self.a.0.entries(), self.b.0.entries());
+        let ((n, m), a, b) = (self.sizes(), self.entries_of_a(), self.b.0.entries());
         require!(
             n > 0 && n * n == a,
             "dynamics.A",
@@ -103,18 +142,37 @@ impl Dynamics for Linear {
         Ok(())
     }
 
+    fn input_matrix(&self, clock: f64) -> Option<Vec<f64>> {
+        Some(self.b.at(clock))
+    }
+
+    fn transition(&self, to: f64, from: f64) -> Option<Vec<f64>> {
+        match &self.motion {
+            FreeMotion::Transition(transition) if from <= to => Some(transition.at(to, from)),
+            _ => None,
+        }
+    }
+
     fn matrices(&self, horizon: &Horizon) -> Result<Matrices> {
         let (n, m) = self.sizes();
-        let a = self.a.tabulate(horizon, "dynamics.A", &[n, n])?;
-        let b = self.b.tabulate(horizon, "dynamics.B", &[n, m])?;
+        let b = || self.b.tabulate(horizon, "dynamics.B", &[n, m]);
+        let function = match &self.motion {
+            FreeMotion::Matrix(function) => function,
+            // A period only saves integration, of which there is none here.
+            FreeMotion::Transition(transition) => {
+                let (adjoint, a) = transition.tabulate(horizon)?;
+                return Ok(Matrices { adjoint: Some(adjoint), ..Matrices::new(a, b()?) });
+            }
+        };
+        let (a, b) = (function.tabulate(horizon, "dynamics.A", &[n, n])?, b()?);
         let mut period = self.period;
         if let Some(claimed) = period {
-            if !repeats("A", &self.a, &a, n, claimed, horizon.origin)? {
+            if !repeats("A", function, &a, n, claimed, horizon.origin)? {
                 period = None;
             }
             repeats("B", &self.b, &b, m, claimed, horizon.origin)?;
         }
-        Ok(Matrices { a, b, period })
+        Ok(Matrices { period, ..Matrices::new(a, b) })
     }
 }
 

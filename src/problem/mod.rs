@@ -11,6 +11,8 @@ pub mod requirement;
 
 mod builder;
 mod posed;
+mod stated;
+mod transition;
 
 pub use builder::{ProblemBuilder, check_tolerance};
 pub use posed::Problem;

@@ -10,8 +10,8 @@ use super::date::Date;
 use super::dynamics::{Dynamics, Layout, Matrices, Model};
 use super::function::Horizon;
 use super::mission::Mission;
-use super::requirement::{Target, Wall};
-use crate::chebyshev::Piecewise;
+use super::requirement::{PathConstraint, Requirement, Target};
+use crate::chebyshev::{Failure, Piecewise};
 use crate::error::{Result, require};
 use crate::interrupt::cached;
 
@@ -29,13 +29,14 @@ pub struct Problem {
 }
 
 /// All that the replans of one problem share.
+#[derive(Clone)]
 pub struct Setting {
     pub statement: ProblemBuilder,
     pub layout: Layout,
     pub horizon: Horizon,
     pub epoch: Option<Date>,
     pub spans: Vec<Span>,
-    pub walls: Vec<Wall>,
+    pub path_constraints: Vec<PathConstraint>,
     pub drift: Option<Piecewise>,
     /// A model with a closed form is solved without its matrices, so they wait until they are asked for.
     matrices: OnceLock<Matrices>,
@@ -55,11 +56,11 @@ impl ProblemBuilder {
         let (states, inputs) = (layout.states.len(), layout.inputs.len());
         self.check(states, inputs)?;
         check_boundary(&layout, &self.initial, &self.target)?;
-        let walls = self.constraints.iter().enumerate().map(|(i, constraint)| constraint.walls(i, states, &horizon));
+        let sides = (1..).zip(&self.constraints).map(|(number, constraint)| constraint.sides(number, states, &horizon));
         let setting = Setting {
             epoch: self.mission.epoch.as_deref().map(Date::parse).transpose()?,
             spans: spans(&self.cost, &self.windows, inputs, &horizon)?,
-            walls: walls.collect::<Result<Vec<_>>>()?.concat(),
+            path_constraints: sides.collect::<Result<Vec<_>>>()?.concat(),
             drift: self
                 .drift
                 .as_ref()
@@ -131,36 +132,6 @@ impl Problem {
         ProblemBuilder { source: None, ..self.setting.statement.clone() }
     }
 
-    /// The title, if it has one.
-    pub fn title(&self) -> Option<&str> {
-        self.setting.statement.mission.title.as_deref()
-    }
-
-    /// The first time of the horizon.
-    pub fn start(&self) -> f64 {
-        self.start
-    }
-
-    /// The last time of the horizon.
-    pub fn end(&self) -> f64 {
-        self.setting.horizon.end
-    }
-
-    /// The state at the start.
-    pub fn initial(&self) -> &[f64] {
-        &self.initial
-    }
-
-    /// The names of the states, in order.
-    pub fn state_names(&self) -> &[String] {
-        &self.setting.layout.states
-    }
-
-    /// The names of the inputs, in order.
-    pub fn input_names(&self) -> &[String] {
-        &self.setting.layout.inputs
-    }
-
     pub(crate) fn sizes(&self) -> (usize, usize) {
         (self.state_names().len(), self.input_names().len())
     }
@@ -228,6 +199,14 @@ impl Problem {
         spans[spans.partition_point(|span| span.to < time)..].iter().take_while(move |span| span.from <= time)
     }
 
+    /// A span that holds a time, or else the nearest. None only if the windows allow no burns at all.
+    pub(crate) fn nearest_span(&self, time: f64) -> Option<&Span> {
+        let distance = |span: &Span| (span.from - time).max(time - span.to);
+        self.spans_at(time)
+            .next()
+            .or_else(|| self.setting.spans.iter().min_by(|a, b| distance(a).total_cmp(&distance(b))))
+    }
+
     pub(crate) fn dynamics(&self) -> &dyn Dynamics {
         &*self.setting.statement.model.0
     }
@@ -240,23 +219,40 @@ impl Problem {
         cached(&self.setting.matrices, || self.dynamics().matrices(&self.setting.horizon))
     }
 
-    pub(crate) fn max_acceleration(&self) -> Option<f64> {
-        self.setting.statement.max_acceleration
+    /// B at exactly this time of the user's clock. At a jump the tables cannot say which side that is on.
+    pub(crate) fn input_matrix(&self, time: f64) -> Result<Vec<f64>> {
+        self.dynamics().input_matrix(time).map_or_else(|| Ok(self.matrices()?.b.at(time - self.origin())), Ok)
+    }
+
+    /// The requirements on the way that hold in some part of the horizon, each with that part in elapsed time.
+    pub(crate) fn requirements(&self) -> impl Iterator<Item = (&dyn Requirement, (f64, f64))> {
+        let all = self.setting.path_constraints.iter().map(|constraint| constraint as &dyn Requirement);
+        all.filter_map(|requirement| {
+            let (from, to) = requirement.interval();
+            Some((requirement, self.within(from, to)?))
+        })
     }
 
     pub(crate) fn is_constrained(&self) -> bool {
-        self.setting.walls.iter().any(|wall| wall.to > self.start)
+        self.requirements().next().is_some()
     }
 
-    pub(crate) fn tolerance(&self) -> f64 {
-        let usual = if self.is_constrained() {
-            1e-4
-        } else if self.max_acceleration().is_some() {
-            1e-7
-        } else {
-            1e-9
+    /// Whether impulses are allowed, and nothing is asked of the state on the way.
+    pub(crate) fn is_plain(&self) -> bool {
+        !self.is_constrained() && self.max_acceleration().is_none()
+    }
+
+    /// The problem for the state less a `coast` from this one's start, which ends at `last`. It has the same plans and
+    /// the same duals.
+    pub(crate) fn about(&self, coast: &Piecewise, last: &[f64]) -> std::result::Result<Self, Failure> {
+        let constraints = self.setting.path_constraints.iter().map(|constraint| constraint.about(coast));
+        let setting = Setting {
+            path_constraints: constraints.collect::<std::result::Result<_, _>>()?,
+            drift: None,
+            ..Setting::clone(&self.setting)
         };
-        self.setting.statement.tolerance.unwrap_or(usual)
+        let target = self.target.iter().zip(last).map(|(target, x)| target.shifted(-x)).collect();
+        Ok(Self { setting: Arc::new(setting), start: self.start, initial: vec![0.0; last.len()], target })
     }
 
     /// The same system and rules between other states and times. The data are sampled again only for a horizon

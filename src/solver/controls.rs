@@ -2,12 +2,14 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::chebyshev::{Piece, quadrature, series, time_at};
+use super::settings::FIRING_MISMATCH;
+use crate::chebyshev::{Piece, Piecewise, quadrature, series, time_at};
+use crate::dense;
 use crate::error::Result;
 use crate::influence::path::{Jump, Path, state_path};
 use crate::problem::Problem;
 use crate::problem::cost::Span;
-use crate::problem::gauge::Kind;
+use crate::problem::gauge::Input;
 
 /// An instant change: the state jumps by B(`time`) `u`.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -23,21 +25,34 @@ pub struct Impulse {
 }
 
 impl Impulse {
-    /// Its cost under the rule of a span.
-    pub(crate) fn cost_in(&self, span: &Span) -> f64 {
-        span.weight.at(self.time) * span.gauge.norm(&self.u).unwrap_or_else(|| self.thrusters.iter().sum())
+    /// An impulse to hand to [`Problem::verify`].
+    pub fn new(time: f64, u: impl Into<Vec<f64>>) -> Self {
+        Self { time, u: u.into(), thrusters: Vec::new() }
     }
 
-    /// The span whose rule it is charged by: at an edge, the cheaper of those that it fits.
+    fn cost_in(&self, span: &Span) -> f64 {
+        span.weight.at(self.time.clamp(span.from, span.to)) * span.gauge.fuel(&self.u, &self.thrusters)
+    }
+
+    /// The span whose rule it is charged by: at an edge, the cheaper of those that it fits. None if no rule allows it.
     pub(crate) fn span<'a>(&self, problem: &'a Problem) -> Option<&'a Span> {
-        let fits = |span: &&Span| {
-            self.thrusters.len() == if span.gauge.kind == Kind::Thrusters { span.gauge.channels() } else { 0 }
-        };
-        problem.spans_at(self.time).filter(fits).min_by(|a, b| self.cost_in(a).total_cmp(&self.cost_in(b)))
+        let fitting = problem.spans_at(self.time).filter(|span| self.fits(span));
+        fitting.min_by(|a, b| self.cost_in(a).total_cmp(&self.cost_in(b)))
     }
 
+    /// Whether its thrusters are those of a span, fire one way, and make its `u`.
+    fn fits(&self, span: &Span) -> bool {
+        let (gauge, firings) = (&*span.gauge, &self.thrusters);
+        firings.len() == gauge.thrusters()
+            && (firings.is_empty()
+                || firings.iter().all(|&fired| fired >= 0.0)
+                    && dense::max_abs(&dense::difference(&gauge.input_of(firings), &self.u))
+                        <= FIRING_MISMATCH * gauge.strength() * gauge.fuel(&self.u, firings))
+    }
+
+    /// One that no rule allows is charged as the nearest rule would charge it.
     pub(crate) fn cost(&self, problem: &Problem) -> f64 {
-        self.span(problem).map_or(f64::INFINITY, |span| self.cost_in(span))
+        self.span(problem).or_else(|| problem.nearest_span(self.time)).map_or(0.0, |span| self.cost_in(span))
     }
 }
 
@@ -57,6 +72,11 @@ pub struct ThrustArc {
 }
 
 impl ThrustArc {
+    /// An arc to hand to [`Problem::verify`]. One coefficient for each input is a constant thrust.
+    pub fn new(start: f64, end: f64, chebyshev: Vec<Vec<f64>>) -> Self {
+        Self { start, end, chebyshev, thrusters: Vec::new() }
+    }
+
     /// The input at a time in the arc.
     pub fn u(&self, time: f64) -> Vec<f64> {
         let piece = self.piece(0.0);
@@ -68,24 +88,30 @@ impl ThrustArc {
         self.piece(0.0).series.iter().map(|u| series::integral(u) * (self.end - self.start) / 2.0).collect()
     }
 
+    /// The span that holds the whole arc, if one does.
     pub(crate) fn span<'a>(&self, problem: &'a Problem) -> Option<&'a Span> {
-        problem.spans_at(time_at(self.start, self.end, 0.0)).next()
+        problem.spans_at(time_at(self.start, self.end, 0.0)).find(|span| span.from <= self.start && self.end <= span.to)
     }
 
     /// The integral over the arc of a function of the time, the input and the thrusters' rates.
     pub(crate) fn integral(&self, rate: impl Fn(f64, &[f64], &[f64]) -> f64) -> f64 {
-        let values =
-            |list: &[Vec<f64>], x: f64| list.iter().map(|entry| series::evaluate(entry, x)).collect::<Vec<f64>>();
+        let values = |list: &[Vec<f64>], x: f64| list.iter().map(|entry| series::evaluate(entry, x)).collect::<Input>();
         let at =
             |x: f64| rate(time_at(self.start, self.end, x), &values(&self.chebyshev, x), &values(&self.thrusters, x));
         quadrature::integrate(&at, 0.0) * (self.end - self.start) / 2.0
     }
 
+    /// One that no rule allows is charged as the nearest rule would charge it.
     pub(crate) fn cost(&self, problem: &Problem) -> f64 {
-        let Some(span) = self.span(problem) else { return f64::INFINITY };
-        self.integral(|time, u, fired| {
-            span.weight.at(time) * span.gauge.norm(u).unwrap_or_else(|| fired.iter().map(|rate| rate.abs()).sum())
-        })
+        let Some(span) = problem.nearest_span(time_at(self.start, self.end, 0.0)) else { return 0.0 };
+        let cost_of = |arc: &Self| {
+            arc.integral(|time, u, fired| span.weight.at(time.clamp(span.from, span.to)) * span.gauge.fuel(u, fired))
+        };
+        let Some(table) = &span.weight.reciprocal else { return cost_of(self) };
+        // The quadrature would step over a narrow feature of the weight, but the pieces of its table crowd there.
+        let cuts = table.pieces.iter().map(|piece| problem.origin() + piece.start);
+        let edges = Piecewise::edges_among(cuts, self.start, self.end);
+        edges.windows(2).filter_map(|pair| self.between(pair[0], pair[1])).map(|part| cost_of(&part)).sum()
     }
 
     /// The part between two times, if there is one.
@@ -110,14 +136,57 @@ impl ThrustArc {
     }
 }
 
-/// A plan's inputs in elapsed time.
+/// A plan as the user gets it. Each list is in order of time, and the arcs do not overlap.
 #[derive(Debug, Clone, Default)]
 pub struct Controls {
+    pub impulses: Vec<Impulse>,
+    pub arcs: Vec<ThrustArc>,
+}
+
+impl Controls {
+    pub fn of_impulses(impulses: Vec<Impulse>) -> Self {
+        Self { impulses, arcs: Vec::new() }
+    }
+
+    pub fn of_arcs(arcs: Vec<ThrustArc>) -> Self {
+        Self { impulses: Vec::new(), arcs }
+    }
+
+    pub fn cost(&self, problem: &Problem) -> f64 {
+        let impulses = self.impulses.iter().map(|impulse| impulse.cost(problem));
+        impulses.chain(self.arcs.iter().map(|arc| arc.cost(problem))).fold(0.0, |sum, cost| sum + cost)
+    }
+
+    /// Without what lies outside the horizon or is not finite, which cannot be flown.
+    pub fn within_horizon(mut self, problem: &Problem) -> Self {
+        let (start, end) = (problem.start(), problem.end());
+        self.impulses.retain(|impulse| (start..=end).contains(&impulse.time) && dense::all_finite(&impulse.u));
+        self.arcs
+            .retain(|arc| start <= arc.start && arc.end <= end && arc.chebyshev.iter().all(|u| dense::all_finite(u)));
+        self
+    }
+
+    /// The state of the linear model along the plan.
+    pub fn fly(&self, problem: &Problem) -> Result<Path> {
+        Forcing::new(problem, &self.impulses, &self.arcs).fly(problem, problem.elapsed(), &problem.initial)
+    }
+}
+
+/// A plan's inputs as the integrators take them, in elapsed time.
+#[derive(Debug, Clone, Default)]
+pub struct Forcing {
     pub impulses: Vec<Jump>,
     pub arcs: Vec<Piece>,
 }
 
-impl Controls {
+impl Forcing {
+    pub fn new(problem: &Problem, impulses: &[Impulse], arcs: &[ThrustArc]) -> Self {
+        Self {
+            impulses: impulses.iter().map(|impulse| (impulse.time - problem.origin(), impulse.u.clone())).collect(),
+            arcs: arcs.iter().map(|arc| arc.piece(problem.origin())).collect(),
+        }
+    }
+
     pub fn fly(&self, problem: &Problem, interval: (f64, f64), initial: &[f64]) -> Result<Path> {
         state_path(problem, interval, initial, &self.impulses, &self.arcs)
     }

@@ -4,26 +4,32 @@ use std::time::Instant;
 
 use serde::Serialize;
 
-use super::certificate::coasting;
-use super::impulsive::by_lmi::relax;
-use super::impulsive::finishing::finish;
-use super::lmi::relaxation::{Interval, Relaxation, adaptive_intervals, check_costs};
-use super::lmi::sdpa::to_sdpa;
-use super::moments::Moments;
-use super::plan::Status;
-use super::pricing::prove;
-use super::reach::out_of_range;
-use super::solve::Tables;
+use super::certificate::{Status, Verifier};
+use super::log::Log;
+use super::methods::lmi::relaxation::{Interval, Relaxation, adaptive_intervals, check_costs, check_size};
+use super::methods::lmi::sdpa::to_sdpa;
+use super::methods::lmi::{CONVERGED, EXACT, Relaxed, from_atoms, relax};
+use super::methods::presolve::{coasting, presolve, uncontrollable};
+use super::moment::{MomentProblem, Precomputed, pricing};
+use super::options::Options;
+use super::settings::Tolerance;
 use crate::chebyshev::extrema::maximum;
 use crate::chebyshev::fit::{FULL_ACCURACY, Fit};
 use crate::chebyshev::series::{self, TABLES};
-use crate::chebyshev::{Failure, Piecewise, Shape, interpolant, time_at};
+use crate::chebyshev::{Failure, Piecewise, Shape, coordinate, interpolant, time_at};
 use crate::dense;
 use crate::error::{Result, require};
 use crate::influence::Preparation;
 use crate::influence::path::explain;
 use crate::limits;
 use crate::problem::Problem;
+
+/// Under this relative error of approximation, the interior point's own inaccuracy would hide the approximation's. Its
+/// dual is then polished to `POLISHED`.
+const NEEDS_POLISH: f64 = 1e-5;
+const POLISHED: Tolerance = Tolerance { gap: 1e-13, is_default: false };
+/// The error of approximation is found to this share of itself.
+const ERROR_ACCURACY: f64 = 1e-8;
 
 /// One level of the hierarchy.
 #[derive(Debug, Clone, PartialEq, Serialize)]
@@ -48,8 +54,8 @@ pub struct Level {
 
 /// The true tables, those of the interpolant, and the edges of its pieces.
 struct Interpolated {
-    exact: Tables,
-    tables: Tables,
+    exact: Precomputed,
+    tables: Precomputed,
     edges: Vec<f64>,
     points: usize,
 }
@@ -59,82 +65,34 @@ impl Problem {
     /// edges of windows, and nowhere else.
     pub fn hierarchy(&self, points: usize) -> Result<Level> {
         let clock = Instant::now();
-        let level = Interpolated::new(self, points)?;
-        let (exact, moments) = (level.exact.moments(self), level.tables.moments(self));
-        let mut row = Level {
+        let interpolated = Interpolated::new(self, points)?;
+        let mut level = Level {
             points,
-            approximation_error: level.error(self)?,
+            approximation_error: interpolated.error(self)?,
             cost: None,
             lower_bound: 0.0,
             iterations: 0,
             reason: None,
             seconds: 0.0,
         };
-        let out_of_reach = "on these points the target is out of reach";
-        if coasting(&exact)?.is_some() {
-            row.cost = Some(0.0);
-        } else if let Some(record) = out_of_range(&exact) {
-            row.reason = record.reason;
-        } else if moments.scale == 0.0 || out_of_range(&moments).is_some() {
-            row.reason = Some(out_of_reach.into());
-        } else {
-            let (relaxation, solution, is_reached) = relax(&moments, &level.intervals(&moments), usize::MAX)?;
-            row.iterations = solution.iterations;
-            if is_reached && solution.inaccuracy < 1e-3 {
-                row.cost = Some(solution.optimum * moments.scale);
-            } else {
-                row.reason =
-                    Some(if is_reached { "the interior-point method did not converge" } else { out_of_reach }.into());
-            }
-            // Lemma 3: the interpolant's costate is nearly feasible for the true data, and is scaled down until it is.
-            let mut costate = moments.user_costate(moments.raw_costate(&solution.prices));
-            if row.approximation_error < 1e-5 * dense::max_abs(&super::certificate::row_reach(&exact)) {
-                // The interior point's own inaccuracy would hide the approximation's.
-                let polished = finish(&moments, 1e-13, relaxation.support(&solution), solution.prices)?;
-                if polished.status != Status::Infeasible {
-                    costate = polished.costate;
-                }
-            }
-            let mut y = exact.adopt_costate(&costate);
-            let highest = super::pricing::peaks(&exact, &y, 0.0).first().map_or(1.0, |peak| peak.0);
-            dense::scale(&mut y, 1.0 / highest);
-            row.lower_bound = prove(&exact, &y, 1e-16).0.value;
-        }
-        Ok(Level { seconds: clock.elapsed().as_secs_f64(), ..row })
+        interpolated.solve(self, &mut level)?;
+        Ok(Level { seconds: clock.elapsed().as_secs_f64(), ..level })
     }
 
     /// The LMI in SDPA's sparse format: that of [`Problem::hierarchy`] on so many `points`, or with none, the one
     /// that [`Method::Lmi`](crate::Method::Lmi) starts with. Its optimum is the cost.
     pub fn to_sdpa(&self, points: Option<usize>) -> Result<String> {
         let level = Interpolated::new(self, points.unwrap_or(2))?;
-        let moments = if points.is_some() { level.tables.moments(self) } else { level.exact.moments(self) };
-        let has_lmi = moments.scale > 0.0 && coasting(&moments)?.is_none() && out_of_range(&moments).is_none();
+        let moment = if points.is_some() { &level.tables } else { &level.exact }.moment_problem(self);
         require!(
-            has_lmi,
+            presolve(&Verifier::of_relaxation(&moment, POLISHED))?.is_none(),
             "boundary.final",
             "there is no LMI to export: the target needs no burn, or is out of reach",
             "see what `solve` says, or use more points"
         );
         let intervals =
-            if points.is_some() { level.intervals(&moments) } else { adaptive_intervals(&moments, 1e-8, 0) };
-        Ok(to_sdpa(&Relaxation::new(&moments, &intervals, None)?.program, moments.scale))
-    }
-
-    /// Refuses, by name, what only `solve` serves.
-    pub(crate) fn check_plain(&self, what: &str) -> Result<()> {
-        require!(
-            !self.is_constrained(),
-            "constraints",
-            "{what} does not serve [[constraints]]",
-            "use `solve`, or take them out"
-        );
-        require!(
-            self.max_acceleration().is_none(),
-            "engine.max_acceleration",
-            "{what} does not serve `max_acceleration`",
-            "use `solve`, or take it out"
-        );
-        Ok(())
+            if points.is_some() { level.intervals(&moment) } else { adaptive_intervals(&moment, EXACT.truncation, 0) };
+        Ok(to_sdpa(&Relaxation::new(&moment, &intervals, None)?.program, moment.cost_scale))
     }
 }
 
@@ -149,20 +107,62 @@ impl Interpolated {
         check_points(points)?;
         problem.check_plain("the LMI on fixed points")?;
         check_costs(problem)?;
-        let (exact, (start, end)) = (Tables::new(problem, &Preparation::Nothing)?, problem.elapsed());
+        let (exact, (start, end)) = (Precomputed::new(problem, &Preparation::Nothing)?, problem.elapsed());
         let rules = problem.setting.spans.iter().flat_map(|span| [span.from, span.to]);
         let cuts = rules.chain(problem.setting.horizon.breakpoints.iter().copied()).map(|time| time - problem.origin());
         let edges = Piecewise::edges_among(cuts, start, end);
-        super::lmi::relaxation::check_size(2 * edges.len() * points * points)?;
+        check_size(2 * edges.len() * points * points)?;
         let gamma = interpolate(&exact.influence.gamma, &edges, points, problem.sizes().1)
             .map_err(|failure| explain(problem, failure))?;
-        Ok(Self { tables: Tables::from_influence(problem, exact.influence.with_gamma(gamma))?, exact, edges, points })
+        Ok(Self {
+            tables: Precomputed::from_influence(problem, exact.influence.with_gamma(gamma))?,
+            exact,
+            edges,
+            points,
+        })
     }
 
-    fn intervals(&self, moments: &Moments) -> Vec<Interval> {
-        let stretches = &moments.basis.stretches;
+    /// Fills in the LMI's optimum, and the bound that its dual proves on the true data.
+    fn solve(&self, problem: &Problem, level: &mut Level) -> Result<()> {
+        const OUT_OF_REACH: &str = "on these points the target is out of reach";
+        let (exact, rough) = (self.exact.moment_problem(problem), self.tables.moment_problem(problem));
+        let [mut of_exact, mut of_rough] = [&exact, &rough].map(|moment| Verifier::of_relaxation(moment, POLISHED));
+        if coasting(&of_exact)?.is_some() {
+            level.cost = Some(0.0);
+            return Ok(());
+        }
+        level.reason = uncontrollable(&of_exact)?.and_then(|record| record.reason);
+        if level.reason.is_some() || rough.is_empty() || uncontrollable(&of_rough)?.is_some() {
+            level.reason.get_or_insert_with(|| OUT_OF_REACH.into());
+            return Ok(());
+        }
+        let mut log = Log::new(&Options::default());
+        let Relaxed { relaxation, solution, is_reached } = relax(&rough, &self.intervals(&rough), &mut log)?;
+        level.iterations = log.iterations();
+        match (is_reached, solution.inaccuracy < CONVERGED) {
+            (true, true) => level.cost = Some(solution.optimum * rough.cost_scale),
+            (true, false) => level.reason = Some("the interior-point method did not converge".into()),
+            (false, _) => level.reason = Some(OUT_OF_REACH.into()),
+        }
+        let mut costate = rough.user_costate(rough.raw_costate(&solution.dual));
+        if level.approximation_error < NEEDS_POLISH * dense::max_abs(&exact.sensitivities()) {
+            let polished = from_atoms(&mut of_rough, &mut log, relaxation.support(&solution), solution.dual, true)?;
+            if polished.status() != Status::Infeasible {
+                costate = polished.costate;
+            }
+        }
+        // Lemma 3: the interpolant's costate is nearly feasible for the true data, and is scaled down until it is.
+        if let Some(y) = pricing::normalised(&exact, &exact.scaled_dual(&costate)) {
+            of_exact.submit_dual(&y);
+        }
+        level.lower_bound = of_exact.bound().value;
+        Ok(())
+    }
+
+    fn intervals(&self, moment: &MomentProblem) -> Vec<Interval> {
+        let segments = &moment.basis.segments;
         let between = |pair: &[f64]| {
-            (stretches.partition_point(|s| s.start < pair[0]), stretches.partition_point(|s| s.start < pair[1]))
+            (segments.partition_point(|s| s.start < pair[0]), segments.partition_point(|s| s.start < pair[1]))
         };
         self.edges
             .windows(2)
@@ -187,7 +187,7 @@ impl Interpolated {
                 dense::add_scaled(&mut values, -1.0, &other);
                 let difference = series::from_values(&values);
                 if series::enclosure(&difference) > error {
-                    let slack = 1e-8 * series::enclosure(&difference);
+                    let slack = ERROR_ACCURACY * series::enclosure(&difference);
                     error = error.max(maximum(&difference, slack).1).max(maximum(&difference.map(|c| -c), slack).1);
                 }
             }
@@ -215,8 +215,7 @@ fn interpolate(
         let cuts: Vec<f64> =
             interpolant::nodes(points / 12 + 2).into_iter().map(|x| time_at(pair[0], pair[1], x)).collect();
         let fitted = Fit { channels, group: inputs, tolerance: 4.0 * FULL_ACCURACY }.run(&cuts, |piece| {
-            let [from, to] =
-                [piece.start, piece.end].map(|time| ((time - pair[0]) - (pair[1] - time)) / (pair[1] - pair[0]));
+            let [from, to] = [piece.start, piece.end].map(|time| coordinate(pair[0], pair[1], time));
             for (j, &x) in TABLES.nodes.iter().enumerate() {
                 let entries =
                     dense::apply_transposed(&values, &interpolant::weights(&nodes, time_at(from, to, x)), channels);

@@ -1,26 +1,44 @@
 //! From the influence to a certified plan. Nothing here knows of orbits, files or screens.
 //!
-//! `basis` and `moments` put the problem in one scaled form. `impulsive` solves it by exchange or by the `lmi`;
-//! `engine` and `constrained` go on from there to plans with arcs. `pricing` proves lower bounds, `reach` proves
-//! infeasibility, and `certificate` gives the status. `solve` and `planner` choose among them.
+//! ```text
+//! Problem -> moment problem -> methods -- dual variables, controls --> verifier -> Plan
+//! ```
+//!
+//! A method proposes, and only the verifier gives a status. Each module uses those before it in this list:
+//!
+//! | Module | Job |
+//! |---|---|
+//! | `settings`, `options`, `log` | What a verdict promises; what the user asks for; what ran |
+//! | `controls` | Impulses and arcs as the user gets them |
+//! | `optimisers` | The simplex method and cone programs, which know nothing of control |
+//! | `moment` | The scaled problem of moments that the methods work on |
+//! | `certificate` | The verifier |
+//! | `polish` | From a rough set of impulses to the optimal one |
+//! | `methods` | Exchange, the LMI, bounded thrust, constraints, and the grid |
+//! | `plan`, `driver` | The result, and which stages run |
+//! | `planner`, `hierarchy`, `given` | Other ways in: replanning, the paper's hierarchy, a plan from elsewhere |
 
-mod arcs;
-mod basis;
-mod certificate;
-mod conic;
-mod constrained;
+mod settings;
+
+pub mod log;
+pub mod options;
+
 pub mod controls;
-mod engine;
-mod grid;
-pub mod hierarchy;
-mod impulsive;
-mod lmi;
-mod moments;
-pub mod plan;
-pub mod planner;
-mod pricing;
-mod primer;
-mod reach;
-pub mod solve;
 
-pub use constrained::breach;
+mod optimisers;
+
+mod moment;
+
+pub mod certificate;
+
+mod polish;
+
+mod methods;
+
+pub mod plan;
+
+pub mod driver;
+
+mod given;
+pub mod hierarchy;
+pub mod planner;

@@ -2,15 +2,15 @@
 
 use std::fmt;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
-use std::time::Instant;
 
 use rayon::prelude::*;
 
-use super::basis::Basis;
-use super::certificate::{ARC_MISS, IMPULSE_MISS, row_reach};
-use super::moments::Moments;
-use super::plan::{Plan, Record, Status};
-use super::solve::{Options, Tables, solve, timed};
+use super::certificate::{Record, Status, sensitivity_allowances};
+use super::driver::{on_accurate_tables, solve};
+use super::log::Log;
+use super::moment::{Basis, MomentProblem, Precomputed};
+use super::options::Options;
+use super::plan::Plan;
 use crate::error::Result;
 use crate::influence::Preparation;
 use crate::problem::Problem;
@@ -57,7 +57,7 @@ impl Replan {
 /// A problem with its integration done, to solve from many states. Threads may share it.
 pub struct Planner {
     problem: Problem,
-    tables: Tables,
+    tables: Precomputed,
     last: Mutex<Option<Arc<Record>>>,
     /// The answer to the problem itself.
     nominal: OnceLock<Option<Record>>,
@@ -67,7 +67,7 @@ impl Problem {
     /// Integrates once, for many solves.
     pub fn prepare(&self) -> Result<Planner> {
         Ok(Planner {
-            tables: Tables::new(self, &Preparation::Nothing)?,
+            tables: Precomputed::new(self, &Preparation::Nothing)?,
             problem: self.clone(),
             last: Mutex::default(),
             nominal: OnceLock::new(),
@@ -110,9 +110,8 @@ impl Planner {
     ) -> Vec<Result<Plan>> {
         // Not `get_or_init`: a thread that waits inside a parallel solve may pick up another call to this.
         if self.nominal.get().is_none() {
-            let is_plain = !self.problem.is_constrained() && self.problem.max_acceleration().is_none();
-            let plan = is_plain.then(|| self.solve_after(&Replan::default(), None).ok()).flatten();
-            let _ = self.nominal.set(plan.map(|plan| plan.record).filter(|record| record.status == Status::Optimal));
+            let plan = self.problem.is_plain().then(|| self.solve_after(&Replan::default(), None).ok()).flatten();
+            let _ = self.nominal.set(plan.map(|plan| plan.record).filter(|record| record.status() == Status::Optimal));
         }
         let nominal = self.nominal.get().and_then(Option::as_ref);
         replans.par_iter().filter(|_| goes_on()).map(|replan| self.solve_after(replan, nominal)).collect()
@@ -120,17 +119,11 @@ impl Planner {
 
     /// How far each state of a plan for the prepared problem may miss.
     pub(crate) fn allowed_miss(&self, plan: &Plan) -> Vec<f64> {
-        let (moments, share) =
-            (self.tables.moments(&self.problem), if plan.arcs().is_empty() { IMPULSE_MISS } else { ARC_MISS });
-        row_reach(&moments)
-            .iter()
-            .zip(&moments.coast.value)
-            .map(|(reach, coast)| share * (plan.cost() * reach + coast.abs()))
-            .collect()
+        sensitivity_allowances(&self.tables.moment_problem(&self.problem), plan.cost())
     }
 
     fn solve_after(&self, replan: &Replan, earlier: Option<&Record>) -> Result<Plan> {
-        let (clock, stated) = (Instant::now(), &self.problem);
+        let (mut log, options, stated) = (Log::new(&replan.options), &replan.options, &self.problem);
         let (start, end) = (replan.start.unwrap_or(stated.start()), replan.end.unwrap_or(stated.end()));
         let problem = stated.reposed(
             start,
@@ -138,16 +131,19 @@ impl Planner {
             replan.initial.as_ref().unwrap_or(&stated.initial),
             replan.target.as_ref().unwrap_or(&stated.target),
         )?;
-        replan.options.check(&problem)?;
-        let Tables { influence, basis } = &self.tables;
-        let record = if end != stated.end() || start < stated.start() {
-            solve(&Tables::new(&problem, &influence.preparation)?.moments(&problem), &replan.options, earlier)
-        } else if basis.serves(&problem, influence) {
-            solve(&self.tables.moments(&problem), &replan.options, earlier)
-        } else {
-            solve(&Moments::new(&problem, influence, &Basis::new(&problem, influence)?), &replan.options, earlier)
+        options.check(&problem)?;
+        let Precomputed { influence, basis } = &self.tables;
+        let mut on = |moment: MomentProblem| {
+            on_accurate_tables(&moment, &mut log, options, |verifier, log| solve(verifier, log, options, earlier))
         };
-        Ok(timed(problem, record?, clock))
+        let record = if end != stated.end() || start < stated.start() {
+            on(Precomputed::new(&problem, &influence.preparation)?.moment_problem(&problem))
+        } else if basis.serves(&problem, influence) {
+            on(self.tables.moment_problem(&problem))
+        } else {
+            on(MomentProblem::new(&problem, influence, &Basis::new(&problem, influence)?))
+        }?;
+        Ok(Plan::logged(problem, record, log))
     }
 }
 

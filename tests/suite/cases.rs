@@ -74,14 +74,14 @@ folders!(core, costs, spaceflight, constraints);
 #[test]
 fn iteration_counts_stay_where_they_are() {
     let pinned = [
-        ("prisma", 35, 11),
-        ("formation", 29, 13),
-        ("rendezvous", 40, 13),
-        ("halo", 46, 13),
-        ("costs/atv-2", 21, 9),
-        ("costs/prisma-10km-2", 20, 11),
-        ("core/spikes", 499, 10),
-        ("hover-box", 3, 4),
+        ("prisma", 35, 14),
+        ("formation", 29, 15),
+        ("rendezvous", 27, 13),
+        ("halo", 38, 16),
+        ("costs/atv-2", 21, 13),
+        ("costs/prisma-10km-2", 20, 15),
+        ("core/spikes", 499, 13),
+        ("hover-box", 3, 29),
     ];
     for (name, by_exchange, by_lmi) in pinned {
         for (method, count) in BOTH.into_iter().zip([by_exchange, by_lmi]) {

@@ -58,7 +58,7 @@ fn the_least_acceleration_is_the_least() {
     let least = |text: String| read(&text).solve().unwrap().least_acceleration().unwrap();
     assert_close(least(text("constraints/finite-too-weak")), 10.0 / 9.0, 1e-7);
     // Stopping from a speed of 1 within 0.1 takes 5.
-    assert_close(least(text("constraints/wall") + "[engine]\nmax_acceleration = 4"), 5.0, 1e-3);
+    assert_close(least(text("constraints/wall") + "[engine]\nmax_acceleration = 4"), 5.0, 1e-4);
     for cost in ["norm = 1", "norm = 2", "norm = \"inf\"", "thrusters = [[1, 1], [-1, 1], [0, -1]]"] {
         let with =
             |limit: f64| text("finite-burns").replace("norm = 2", cost).replace("\"0.02 m/s^2\"", &limit.to_string());
@@ -150,19 +150,14 @@ fn a_wall_is_judged_by_the_state_while_it_stands() {
     };
     let floor = "[[constraints]]\nstate = [1]\nmin = 100\nfrom = 1\nto = 2\n";
     let cost = 100.0 / std::f64::consts::E - 1.0;
-    assert_optimal(&growing("end = 20", floor), cost, 1e-4);
-    // From about e^25 on, rounding decides whether a plan is found. A verdict must still be the right one.
-    for end in ["end = 25", "end = 28"] {
-        for plan in [growing(end, floor), growing(end, &floor.replace("to = 2", ""))] {
-            if plan.status() != Status::Uncertified {
-                assert_optimal(&plan, cost, 1e-4);
-            }
-        }
+    for end in ["end = 20", "end = 25", "end = 28"] {
+        assert_optimal(&growing(end, floor), cost, 1e-4);
+        assert_optimal(&growing(end, &floor.replace("to = 2", "")), cost, 1e-4);
     }
     let contradiction = format!("{floor}{}", floor.replace("min = 100", "max = 50"));
-    assert_eq!(growing("end = 8", &contradiction).status(), Status::Infeasible);
-    // Beside a final state of 1e11 the proof is out of reach, but the breach must not pass for rounding.
-    assert_ne!(growing("end = 25", &contradiction).status(), Status::Optimal);
+    for end in ["end = 8", "end = 25"] {
+        assert_eq!(growing(end, &contradiction).status(), Status::Infeasible);
+    }
     assert_optimal(&growing("end = 16", "[[constraints]]\nstate = [1]\nmin = -2\nmax = 2"), 1.0, 1e-4);
 }
 
@@ -190,7 +185,7 @@ fn a_straight_approach_on_the_v_bar() {
     assert_optimal(
         &read(&straight).solve().unwrap(),
         2.0 * 950.0 * rate * (1.0 + 1.0 / (3.0 * std::f64::consts::PI)),
-        1e-3,
+        1e-4,
     );
 }
 

@@ -8,10 +8,15 @@ mod constraints;
 mod files;
 mod flight;
 mod hard_data;
+mod library;
 mod paper;
 mod planner;
 mod properties;
 mod random;
+mod stages;
 #[cfg(feature = "cli")]
 mod studies;
 mod support;
+mod verdicts;
+mod verify;
+mod witnessed;

@@ -19,6 +19,19 @@ pub enum Measure {
 }
 
 impl Measure {
+    pub fn random(random: &mut Rng, inputs: usize) -> Self {
+        match random.usize(..8) {
+            kind @ 0..4 => Self::Norm([1.0, 2.0, 2.0, f64::INFINITY][kind]),
+            4 => Self::Norm(f64::from(random.u8(3..=8))),
+            5 => Self::Norm(1.0 + logarithmic(random, 0.1, 10.0)),
+            _ => Self::Thrusters((0..random.usize(1..=2 * inputs + 2)).map(|_| uniform(random, inputs)).collect()),
+        }
+    }
+
+    pub fn description(&self) -> String {
+        if let Self::Thrusters(rows) = self { format!("{} thrusters", rows.len()) } else { format!("{self:.2?}") }
+    }
+
     pub fn cost(&self) -> Cost {
         match self {
             Self::Norm(p) => Cost::norm(*p),
@@ -42,7 +55,7 @@ pub struct Case {
     pub inputs: usize,
     pub a: FineMatrix,
     pub b: Matrix,
-    sizes: Vec<f64>,
+    pub sizes: Vec<f64>,
     pub end: f64,
     pub initial: Vec<f64>,
     pub target: Vec<f64>,
@@ -59,7 +72,7 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(x, y)| x * y).sum()
 }
 
-fn norm(vector: &[f64], p: f64) -> f64 {
+pub fn norm(vector: &[f64], p: f64) -> f64 {
     let largest = vector.iter().fold(0.0, |most: f64, v| most.max(v.abs()));
     if p.is_infinite() || largest == 0.0 {
         largest
@@ -75,18 +88,41 @@ pub fn multiply(left: &[f64], right: &[f64], inner: usize) -> Vec<f64> {
         .collect()
 }
 
-fn uniform(random: &mut Rng, count: usize) -> Vec<f64> {
+pub fn uniform(random: &mut Rng, count: usize) -> Vec<f64> {
     (0..count).map(|_| 2.0 * random.f64() - 1.0).collect()
 }
 
-fn logarithmic(random: &mut Rng, low: f64, high: f64) -> f64 {
+pub fn logarithmic(random: &mut Rng, low: f64, high: f64) -> f64 {
     low * (high / low).powf(random.f64())
+}
+
+/// One step of Gragg's midpoint rule, extrapolated to order 12: the change of `y`, and an estimate of its error.
+/// `slope` takes the offset in time. The change is extrapolated, not the value, which keeps the rounding small.
+pub fn extrapolated(y: &[f64], step: f64, slope: impl Fn(f64, &[f64]) -> Vec<f64>) -> (Vec<f64>, Vec<f64>) {
+    let moved =
+        |y: &[f64], by: f64, along: &[f64]| -> Vec<f64> { y.iter().zip(along).map(|(y, d)| y + by * d).collect() };
+    let (mut table, zero, first): (Vec<Vec<f64>>, _, _) = (Vec::new(), vec![0.0; y.len()], slope(0.0, y));
+    for level in 1..=6 {
+        let h = step / f64::from(2 * level);
+        let (mut before, mut now) = (zero.clone(), moved(&zero, h, &first));
+        for k in 1..2 * level {
+            (now, before) = (moved(&before, 2.0 * h, &slope(f64::from(k) * h, &moved(y, 1.0, &now))), now);
+        }
+        for (column, older) in table.iter_mut().enumerate() {
+            let ratio = (f64::from(level) / f64::from(level - 1 - column as i32)).powi(2);
+            let better = moved(&now, 1.0 / (ratio - 1.0), &moved(&now, -1.0, older));
+            *older = std::mem::replace(&mut now, better);
+        }
+        table.push(now);
+    }
+    let error = table[5].iter().zip(&table[4]).map(|(a, b)| (a - b).abs()).collect();
+    (table.swap_remove(5), error)
 }
 
 /// The model, A, B, the end, the size of each state, and a description.
 type System = (Model, FineMatrix, Matrix, f64, Vec<f64>, String);
 
-fn keplerian(random: &mut Rng) -> System {
+pub fn keplerian(random: &mut Rng) -> System {
     let e = if random.u8(..6) == 0 { 0.0 } else { 0.95 * random.f64() };
     let (axis, mean, orbits) =
         (logarithmic(random, 6.7e6, 2e7) / (1.0 - e), random.f64() * TAU, logarithmic(random, 0.05, 50.0));
@@ -126,7 +162,7 @@ fn keplerian(random: &mut Rng) -> System {
 }
 
 /// A rotation with some damping, growth and ripple, in states of very different units.
-fn linear(random: &mut Rng) -> System {
+pub fn linear(random: &mut Rng) -> System {
     let (n, m) = (random.usize(1..=12), random.usize(1..=4));
     let (rate, length) = (logarithmic(random, 1e-3, 1e3), logarithmic(random, 1.0, 30.0));
     let sizes: Vec<f64> = (0..n).map(|_| logarithmic(random, 1e-3, 1e3)).collect();
@@ -172,12 +208,7 @@ impl Case {
             uniform(random, states).iter().zip(&sizes).map(|(value, size)| value * size * scale).collect::<Vec<f64>>()
         };
         let (initial, target) = (state(), state());
-        let measure = match random.usize(..8) {
-            kind @ 0..4 => Measure::Norm([1.0, 2.0, 2.0, f64::INFINITY][kind]),
-            4 => Measure::Norm(f64::from(random.u8(3..=8))),
-            5 => Measure::Norm(1.0 + logarithmic(random, 0.1, 10.0)),
-            _ => Measure::Thrusters((0..random.usize(1..=2 * inputs + 2)).map(|_| uniform(random, inputs)).collect()),
-        };
+        let measure = Measure::random(random, inputs);
         let weight_slope = if random.u8(..5) == 0 { 2.0 * random.f64() - 0.5 } else { 0.0 };
         let no_burns = (random.u8(..5) == 0).then(|| 0.7 * end * random.f64()).map(|from| (from, from + 0.25 * end));
         let cost = if weight_slope == 0.0 {
@@ -189,12 +220,7 @@ impl Case {
         if let Some((from, to)) = no_burns {
             builder = builder.window(Window::no_burns(from, to));
         }
-        let kind = if let Measure::Thrusters(rows) = &measure {
-            format!("{} thrusters", rows.len())
-        } else {
-            format!("{measure:.2?}")
-        };
-        let description = format!("{description}, {kind}");
+        let description = format!("{description}, {}", measure.description());
         let mut case = Self {
             description,
             builder,
@@ -236,43 +262,21 @@ impl Case {
         self.description += &format!(", few impulses blurred by {blur:.0e}");
     }
 
-    /// Phi(end, t) at many times, the given ones among them, from the end backward. The integrator is Gragg's
-    /// midpoint rule extrapolated to order 12: an explicit Runge-Kutta method.
+    /// Phi(end, t) at many times, the given ones among them, from the end backward.
     pub fn adjoints(&self, stops: &[f64], tolerance: f64) -> Vec<(f64, Vec<f64>)> {
         let n = self.states;
-        let slope = |t: f64, offset: f64, y: &[f64]| multiply(y, &(self.a)(t, offset), n);
-        let moved =
-            |y: &[f64], by: f64, along: &[f64]| -> Vec<f64> { y.iter().zip(along).map(|(y, d)| y + by * d).collect() };
         let mut path = vec![(self.end, (0..n * n).map(|k| f64::from(k % (n + 1) == 0)).collect::<Vec<f64>>())];
         let (mut step, mut sizes) = (self.end / 1e4, path[0].1.clone());
         for &stop in stops.iter().rev().chain(&[0.0]) {
             while let Some((t, y)) = path.last().filter(|last| last.0 > stop).cloned() {
                 let next = (t - step).max(stop);
-                // The change is extrapolated, not the value, which keeps the rounding small.
-                let mut table: Vec<Vec<f64>> = Vec::new();
-                for level in 1..=6 {
-                    let h = (t - next) / f64::from(2 * level);
-                    let (mut before, mut now) = (vec![0.0; n * n], moved(&vec![0.0; n * n], h, &slope(t, 0.0, &y)));
-                    for k in 1..2 * level {
-                        (now, before) =
-                            (moved(&before, 2.0 * h, &slope(t, -f64::from(k) * h, &moved(&y, 1.0, &now))), now);
-                    }
-                    for (column, older) in table.iter_mut().enumerate() {
-                        let ratio = (f64::from(level) / f64::from(level - 1 - column as i32)).powi(2);
-                        let better = moved(&now, 1.0 / (ratio - 1.0), &moved(&now, -1.0, older));
-                        *older = std::mem::replace(&mut now, better);
-                    }
-                    table.push(now);
-                }
+                let (change, errors) = extrapolated(&y, t - next, |back, y| multiply(y, &(self.a)(t, -back), n));
                 let error = (0..n * n)
-                    .map(|k| {
-                        (table[5][k] - table[4][k]).abs()
-                            / (sizes[k] + table[5][k].abs() + 1e-6 * (self.sizes[k / n] / self.sizes[k % n]))
-                    })
+                    .map(|k| errors[k] / (sizes[k] + change[k].abs() + 1e-6 * (self.sizes[k / n] / self.sizes[k % n])))
                     .fold(0.0, f64::max);
                 let is_accepted = error < tolerance || t - next < 1e-8 * self.end;
                 if is_accepted {
-                    path.push((next, moved(&y, 1.0, &table[5])));
+                    path.push((next, y.iter().zip(change).map(|(y, change)| y + change).collect()));
                     sizes.iter_mut().zip(&path[path.len() - 1].1).for_each(|(size, y)| *size = size.max(y.abs()));
                 }
                 if next > stop || !is_accepted {

@@ -8,8 +8,7 @@ use koenig_damico_planner::nalgebra::SMatrix;
 use koenig_damico_planner::{
     CostModel, Dynamics, PlannerError, Pseudostate, SolveParams, SublevelSet, TimeGrid, solve,
 };
-use lawden::{Plan, Problem, Replan, Status};
-use serde_json::{Value, json};
+use lawden::{Frame, Model, Motion, Problem, Replan, Status};
 
 use crate::timing::{case, median, percentile, seconds};
 
@@ -52,27 +51,23 @@ impl CostModel for Steerable {
 impl Tabulated {
     /// The peer has six states, so an in-plane case is given its out-of-plane motion too, at rest.
     fn new(name: &str) -> Self {
-        let (flat, text) = (case(name), std::fs::read_to_string(crate::timing::case_path(name)).unwrap());
+        let flat = case(name);
         let widened = |x: &[f64]| [x[0], 0.0, x[1], x[2], 0.0, x[3]];
-        let (initial, goal) = (widened(flat.initial()), widened(flat.solve().unwrap().final_state()));
-        let head = text.replace("in-plane", "3d").split("[boundary]").next().unwrap().to_owned();
+        let goal: Vec<f64> = flat.target().iter().map(|target| *target.range().start()).collect();
+        let (initial, goal, end) = (widened(flat.initial()), widened(&goal), flat.end());
+        let model = Model::keplerian(flat.orbit().unwrap(), Frame::CcsdsLvlh, Motion::ThreeD);
         let problem =
-            Problem::from_toml(&format!("{head}[boundary]\ninitial = {initial:?}\nfinal = {goal:?}\n[cost]\nnorm = 2"))
-                .unwrap();
-        let mut result: Value = serde_json::from_str(&problem.solve().unwrap().to_json()).unwrap();
-        result["impulses"] = json!([]);
-        // With a unit vector as its costate, a plan's primer is a row of the matrix.
-        let rows = [0, 1, 2, 3, 4, 5].map(|i| {
-            result["costate"] = (0..6).map(|k| f64::from(k == i)).collect();
-            Plan::from_json(&problem, &result.to_string()).unwrap()
-        });
-        let (step, coast) = (problem.end() / (GRID - 1) as f64, rows[0].state(problem.end()).unwrap());
+            Problem::builder(model).end(end).initial(initial).target(goal).cost(flat.cost().clone()).build().unwrap();
+        let step = end / (GRID - 1) as f64;
+        let times: Vec<f64> = (0..GRID).map(|k| k as f64 * step).collect();
+        let coast =
+            SMatrix::<f64, 6, 6>::from_row_slice(&problem.transition(end, 0.0).unwrap()) * Pseudostate::from(initial);
         // Positions are scaled to the size of velocities, as the peer's own elements are.
         let unit = |i: usize| if i < 3 { 1e-3 } else { 1.0 };
-        let gamma = |k: usize| SMatrix::from_fn(|i, j| unit(i) * rows[i].primer(k as f64 * step).unwrap()[j]);
+        let scaled = |gamma: &Vec<f64>| SMatrix::from_fn(|i, j| unit(i) * gamma[3 * i + j]);
         Self {
             step,
-            gammas: (0..GRID).map(gamma).collect(),
+            gammas: problem.gamma(&times).unwrap().iter().map(scaled).collect(),
             target: Pseudostate::from_fn(|i, _| unit(i) * (goal[i] - coast[i])),
         }
     }

@@ -1,17 +1,25 @@
 //! Finding what samples miss: a spike, a pulse or a pole that is narrower than their spacing.
 //!
-//! Interval arithmetic encloses a formula on a cell. Where the formula is smooth, the excess of the enclosure over
-//! the values at the ends halves with the cell. Where it does not, something is hidden, and halving closes in on it.
+//! Sums and products of smooth functions are smooth, so a narrow feature starts in some other operation: its argument
+//! passes a kink or a jump, comes near a pole, or sweeps an exponential over many orders of magnitude. Interval
+//! arithmetic encloses each argument on a cell, and a cell on which one of them may do that is halved. The values of
+//! the whole formula play no part, so it does not matter how small the feature is, or what it is added to.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
-use super::tape::{Formulas, Operator};
+use super::tape::{Formulas, Operand, Operator, extract};
 use crate::problem::function::Source;
 
 const CELLS: usize = 256;
-/// The operations that the search may spend.
-const EFFORT: usize = 4_000_000;
+/// The halvings that one operation may take, and the evaluations of operations that all may take together. Intervals
+/// cannot see that `t - t` is zero, so without a limit `abs(t - t)` would be halved for ever.
+const MOST_HALVINGS: usize = 50_000;
+const EFFORT: usize = 20_000_000;
+/// An exponential is followed until it changes by less than e to this power on a cell, so that it shows at the ends.
+const GREATEST_GROWTH: f64 = 16.0;
+/// A whole power up to this is a polynomial that one series can hold.
+const HIGHEST_PLAIN_POWER: f64 = 23.0;
 
 #[derive(Debug, Clone, Copy)]
 struct Interval(f64, f64);
@@ -27,6 +35,14 @@ impl From<f64> for Interval {
 impl Interval {
     fn holds(self, value: f64) -> bool {
         self.0 <= value && value <= self.1
+    }
+
+    fn width(self) -> f64 {
+        self.1 - self.0
+    }
+
+    fn distance_to(self, value: f64) -> f64 {
+        (self.0 - value).max(value - self.1).max(0.0)
     }
 
     /// Whether it holds `phase` plus some multiple of `period`.
@@ -62,6 +78,72 @@ fn enclose(operator: Operator, a: Interval, b: Interval) -> Interval {
     }
 }
 
+/// Whether an operation may have a feature inside a cell on which its arguments lie in `a` and `b`.
+fn may_hide_a_feature(operator: Operator, a: Interval, b: Interval) -> bool {
+    // A function is smooth on the scale of the distance to its nearest singular point, which may be complex.
+    let nears = |argument: Interval, point: f64| argument.width() > argument.distance_to(point);
+    let is_steep = || {
+        let Interval(low, high) = enclose(operator, a, b);
+        let (least, most) = (Interval(low, high).distance_to(0.0), low.abs().max(high.abs()));
+        most > least.max(f64::MIN_POSITIVE) * GREATEST_GROWTH.exp()
+    };
+    match operator {
+        Operator::Add | Operator::Subtract | Operator::Multiply | Operator::Negate => false,
+        // A fast wave is not narrow: the samples see it wherever they fall.
+        Operator::Sin | Operator::Cos => false,
+        Operator::Power if b.0 == b.1 && b.0.fract() == 0.0 && (0.0..=HIGHEST_PLAIN_POWER).contains(&b.0) => false,
+        Operator::Power => nears(a, 0.0) || is_steep(),
+        Operator::Divide => nears(b, 0.0),
+        Operator::Log | Operator::Sqrt => nears(a, 0.0),
+        Operator::Exp | Operator::Cosh => is_steep(),
+        Operator::Sinh => may_hide_a_feature(Operator::Cosh, a, b),
+        Operator::Tanh | Operator::Atan => a.width() > a.distance_to(0.0).max(1.0),
+        Operator::Asin | Operator::Acos => nears(a, 1.0) || nears(a, -1.0),
+        Operator::Tan => Interval(a.0 - a.width(), a.1 + a.width()).meets(FRAC_PI_2, PI),
+        Operator::Atan2 => {
+            let crosses_the_cut = a.holds(0.0) && a.width() > 0.0 && b.0 < 0.0;
+            crosses_the_cut || a.width() + b.width() > a.distance_to(0.0) + b.distance_to(0.0)
+        }
+        Operator::TrueAnomaly => enclose(operator, a, b).width() > 1.0 + 2.0 * a.width(),
+        Operator::Abs => a.0 < 0.0 && 0.0 < a.1,
+        Operator::Sign => a.holds(0.0) && a.width() > 0.0,
+        Operator::Floor => a.0.floor() != a.1.floor(),
+        Operator::Min | Operator::Max => a.0 < b.1 && b.0 < a.1,
+    }
+}
+
+impl Formulas {
+    /// Calls `visit` with the number of each operation that may have a feature inside a cell.
+    fn find_suspects(&self, cell: Interval, mut visit: impl FnMut(usize)) {
+        let mut number = 0;
+        let apply = |operator: Operator, a: Interval, b: Interval| {
+            if may_hide_a_feature(operator, a, b) {
+                visit(number);
+            }
+            number += 1;
+            enclose(operator, a, b)
+        };
+        self.run(cell, apply, &mut []);
+    }
+
+    /// Halves the `cells`, widest first, for as long as the last operation may have a feature in them. Appends the
+    /// ends of all halves to `landmarks`.
+    fn close_in(&self, mut cells: VecDeque<Interval>, effort: usize, landmarks: &mut Vec<f64>) {
+        let last = self.operations.len() - 1;
+        landmarks.extend(cells.iter().flat_map(|cell| [cell.0, cell.1]));
+        for _ in 0..(effort / (2 * self.operations.len())).min(MOST_HALVINGS) {
+            let Some(Interval(from, to)) = cells.pop_front() else { return };
+            let middle = from + (to - from) / 2.0;
+            if from < middle && middle < to {
+                landmarks.push(middle);
+                for half in [Interval(from, middle), Interval(middle, to)] {
+                    self.find_suspects(half, |number| cells.extend((number == last).then_some(half)));
+                }
+            }
+        }
+    }
+}
+
 impl Source for Formulas {
     fn entries(&self) -> usize {
         self.outputs.len()
@@ -72,38 +154,15 @@ impl Source for Formulas {
     }
 
     fn landmarks(&self, start: f64, end: f64) -> Vec<f64> {
-        let count = self.entries();
-        let (mut left, mut right, mut ranges) = (vec![0.0; count], vec![0.0; count], vec![EVERYTHING; count]);
-        // For each entry, how far its enclosure reaches beyond its values at the ends of a cell.
-        let mut excesses = |from: f64, to: f64| -> Vec<f64> {
-            self.evaluate(from, &mut left);
-            self.evaluate(to, &mut right);
-            self.run(Interval(from, to), enclose, &mut ranges);
-            let excess = |i: usize| {
-                let (low, high) = (left[i].min(right[i]), left[i].max(right[i]));
-                let excess = (ranges[i].1 - high).max(low - ranges[i].0);
-                if excess > 1e-13 * low.abs().max(high.abs()) { excess } else { 0.0 }
-            };
-            (0..count).map(excess).collect()
-        };
         let edge = |k: usize| if k == CELLS { end } else { start + (end - start) * k as f64 / CELLS as f64 };
-        let mut cells: VecDeque<_> =
-            (0..CELLS).map(|k| (edge(k), edge(k + 1), excesses(edge(k), edge(k + 1)))).collect();
-        let (mut landmarks, mut budget) =
-            (Vec::new(), (EFFORT / (8 * self.operations.len() + count)).clamp(CELLS, 20_000));
-        while let Some((from, to, whole)) = cells.pop_front().filter(|_| budget > 0) {
-            let middle = from + (to - from) / 2.0;
-            if middle <= from || middle >= to || whole.iter().all(|&excess| excess == 0.0) {
-                continue;
-            }
-            budget -= 1;
-            landmarks.push(middle);
-            for (from, to) in [(from, middle), (middle, to)] {
-                let half = excesses(from, to);
-                if half.iter().zip(&whole).any(|(&half, &whole)| half > 0.0 && half >= 0.7 * whole) {
-                    cells.push_back((from, to, half));
-                }
-            }
+        let mut suspects: BTreeMap<usize, VecDeque<Interval>> = BTreeMap::new();
+        for cell in (0..CELLS).map(|k| Interval(edge(k), edge(k + 1))) {
+            self.find_suspects(cell, |number| suspects.entry(number).or_default().push_back(cell));
+        }
+        // Each operation has its own share of the effort, so that one which cannot be resolved starves no other.
+        let (mut landmarks, effort) = (Vec::new(), EFFORT / suspects.len().max(1));
+        for (number, cells) in suspects {
+            extract(&self.operations[..=number], &[Operand::Result(number)]).close_in(cells, effort, &mut landmarks);
         }
         landmarks
     }

@@ -120,24 +120,29 @@ impl Tape {
 
     /// The part of the tape that `outputs` need.
     pub fn extract(&self, outputs: &[Operand]) -> Formulas {
-        let mut places: Vec<Option<usize>> = vec![None; self.operations.len()];
-        let mut pending = outputs.to_vec();
-        while let Some(operand) = pending.pop() {
-            if let Operand::Result(index) = operand
-                && places[index].replace(0).is_none()
-            {
-                pending.extend([self.operations[index].1, self.operations[index].2]);
-            }
+        extract(&self.operations, outputs)
+    }
+}
+
+/// Those of the `operations` that `outputs` need, in the same order.
+pub fn extract(operations: &[(Operator, Operand, Operand)], outputs: &[Operand]) -> Formulas {
+    let mut places: Vec<Option<usize>> = vec![None; operations.len()];
+    let mut pending = outputs.to_vec();
+    while let Some(operand) = pending.pop() {
+        if let Operand::Result(index) = operand
+            && places[index].replace(0).is_none()
+        {
+            pending.extend([operations[index].1, operations[index].2]);
         }
-        places.iter_mut().flatten().enumerate().for_each(|(count, place)| *place = count);
-        let moved = |operand: Operand| {
-            if let Operand::Result(index) = operand { Operand::Result(places[index].unwrap_or(0)) } else { operand }
-        };
-        let kept = self.operations.iter().zip(&places).filter(|(_, place)| place.is_some());
-        Formulas {
-            operations: kept.map(|(&(operator, a, b), _)| (operator, moved(a), moved(b))).collect(),
-            outputs: outputs.iter().copied().map(moved).collect(),
-        }
+    }
+    places.iter_mut().flatten().enumerate().for_each(|(count, place)| *place = count);
+    let moved = |operand: Operand| {
+        if let Operand::Result(index) = operand { Operand::Result(places[index].unwrap_or(0)) } else { operand }
+    };
+    let kept = operations.iter().zip(&places).filter(|(_, place)| place.is_some());
+    Formulas {
+        operations: kept.map(|(&(operator, a, b), _)| (operator, moved(a), moved(b))).collect(),
+        outputs: outputs.iter().copied().map(moved).collect(),
     }
 }
 
@@ -150,7 +155,7 @@ pub struct Formulas {
 
 impl Formulas {
     /// Evaluates in any arithmetic: on numbers, or on intervals.
-    pub fn run<T: Copy + From<f64>>(&self, time: T, apply: impl Fn(Operator, T, T) -> T, outputs: &mut [T]) {
+    pub fn run<T: Copy + From<f64>>(&self, time: T, mut apply: impl FnMut(Operator, T, T) -> T, outputs: &mut [T]) {
         let mut results: SmallVec<[T; 64]> = SmallVec::with_capacity(self.operations.len());
         let read = |operand: Operand, results: &[T]| match operand {
             Operand::Constant(value) => value.into(),

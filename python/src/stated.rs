@@ -1,0 +1,74 @@
+//! What a problem was built from, as the keywords that would build it again.
+
+use lawden::{Constraint, Cost, Elements, Function, Target, Window};
+use numpy::ToPyArray;
+use pyo3::IntoPyObjectExt;
+use pyo3::prelude::*;
+use pyo3::types::{PyCFunction, PyDict};
+
+type Object<'py> = PyResult<Bound<'py, PyAny>>;
+pub type Table<'py> = PyResult<Bound<'py, PyDict>>;
+
+/// A number, "free", or a range.
+pub fn target(py: Python, target: Target) -> Object {
+    match target.range().into_inner() {
+        _ if target == Target::FREE => "free".into_bound_py_any(py),
+        (min, max) if min == max => min.into_bound_py_any(py),
+        (min, max) => finite_ends(py, [("min", min), ("max", max)]).map(Bound::into_any),
+    }
+}
+
+fn finite_ends<'py>(py: Python<'py>, ends: [(&str, f64); 2]) -> Table<'py> {
+    let table = PyDict::new(py);
+    ends.into_iter().filter(|end| end.1.is_finite()).try_for_each(|(key, value)| table.set_item(key, value))?;
+    Ok(table)
+}
+
+/// A constant as itself, and anything else as a callable of t.
+pub fn function<'py>(py: Python<'py>, function: &Function, is_vector: bool) -> Object<'py> {
+    fn shaped<'py>(py: Python<'py>, values: &[f64], is_vector: bool) -> Object<'py> {
+        if is_vector { Ok(values.to_pyarray(py).into_any()) } else { values[0].into_bound_py_any(py) }
+    }
+    if let Some(values) = function.as_constant() {
+        return shaped(py, values, is_vector);
+    }
+    let function = function.clone();
+    let callable = PyCFunction::new_closure(py, None, None, move |arguments, _| {
+        let (time,) = arguments.extract::<(f64,)>()?;
+        shaped(arguments.py(), &function.at(time), is_vector).map(Bound::unbind)
+    });
+    callable.map(Bound::into_any)
+}
+
+pub fn cost<'py>(py: Python<'py>, cost: &Cost) -> Table<'py> {
+    let table = PyDict::new(py);
+    cost.p().map(|p| table.set_item("norm", p)).transpose()?;
+    cost.thruster_rows().map(|rows| table.set_item("thrusters", rows)).transpose()?;
+    cost.weight_function().map(|weight| table.set_item("weight", function(py, weight, false)?)).transpose()?;
+    Ok(table)
+}
+
+pub fn window<'py>(py: Python<'py>, window: &Window) -> Table<'py> {
+    let (from, to) = window.interval();
+    let table = finite_ends(py, [("from", from), ("to", to)])?;
+    match window.cost() {
+        Some(own) => table.update(cost(py, own)?.as_mapping())?,
+        None => table.set_item("burns", false)?,
+    }
+    Ok(table)
+}
+
+pub fn constraint<'py>(py: Python<'py>, constraint: &Constraint) -> Table<'py> {
+    let ((from, to), (min, max)) = (constraint.interval(), constraint.bounds());
+    let table = finite_ends(py, [("from", from), ("to", to)])?;
+    table.set_item("state", function(py, constraint.row(), true)?)?;
+    for (key, bound) in [("min", min), ("max", max)] {
+        bound.map(|bound| table.set_item(key, function(py, bound, false)?)).transpose()?;
+    }
+    Ok(table)
+}
+
+/// In metres, seconds and radians.
+pub fn orbit<'py>(py: Python<'py>, elements: &Elements) -> Table<'py> {
+    Ok(crate::running::from_json(py, &serde_json::json!(elements).to_string())?.cast_into()?)
+}

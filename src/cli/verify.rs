@@ -1,0 +1,19 @@
+//! `lawden verify`
+
+use super::arguments::Verify;
+use super::solve::show;
+use super::writing::{Outputs, check_paths, warn};
+use crate::error::Result;
+use crate::output::given::GivenPlan;
+use crate::problem::Problem;
+use crate::solver::certificate::Status;
+
+pub fn run(problem: &Problem, arguments: &Verify) -> Result<Status> {
+    let common = &arguments.common;
+    check_paths(&[&common.file, &arguments.plan], &[common.report.as_deref(), common.plot.as_deref()], common.json)?;
+    let given = GivenPlan::load(&arguments.plan, problem)?;
+    for name in &given.ignored {
+        warn(&format!("the column \"{}\" is no part of a burn, and is not used", name.escape_debug()));
+    }
+    show(&given.verify(problem, &arguments.solver.options())?, common, Outputs::default())
+}

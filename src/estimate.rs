@@ -1,0 +1,45 @@
+//! Vectors that carry an estimate of their error.
+
+use crate::dense;
+
+/// The rounding of one entry of a closed form, relative to it.
+const CLOSED_FORM_ERROR: f64 = 2.0 * f64::EPSILON;
+
+/// A vector, and the estimated error of each entry.
+#[derive(Debug, Clone)]
+pub struct Estimate {
+    pub value: Vec<f64>,
+    pub error: Vec<f64>,
+}
+
+impl Estimate {
+    pub fn exact(value: Vec<f64>) -> Self {
+        Self { error: vec![0.0; value.len()], value }
+    }
+
+    /// A matrix, known to `errors`, times an exact vector.
+    pub fn of_product(matrix: &[f64], errors: &[f64], vector: &[f64]) -> Self {
+        Self { value: dense::apply(matrix, vector), error: dense::apply(errors, &dense::absolute(vector)) }
+    }
+
+    pub fn of_closed_form(matrix: &[f64], vector: &[f64]) -> Self {
+        let errors: Vec<f64> = matrix.iter().map(|entry| CLOSED_FORM_ERROR * entry.abs()).collect();
+        Self::of_product(matrix, &errors, vector)
+    }
+
+    /// An exact matrix times this.
+    pub fn mapped(&self, matrix: &[f64]) -> Self {
+        let mut result = Self::of_closed_form(matrix, &self.value);
+        result
+            .error
+            .iter_mut()
+            .zip(matrix.chunks(self.value.len()))
+            .for_each(|(e, row)| *e += dense::dot_abs(row, &self.error));
+        result
+    }
+
+    pub fn add(&mut self, factor: f64, other: &Self) {
+        dense::add_scaled(&mut self.value, factor, &other.value);
+        dense::add_scaled(&mut self.error, factor.abs(), &other.error);
+    }
+}

@@ -1,0 +1,254 @@
+//! What follows from a gauge's unit ball: the dual norm of a primer vector, at one time and as a curve in time.
+//!
+//! The *gain* of a channel is the most that a unit of fuel in it adds along the primer. The dual norm is the largest.
+
+use super::{Gauge, Input, PNorm, UnitBall, p_norm};
+use crate::chebyshev::extrema::{self, Curve, Peaks, derivative_bound, overshoot};
+use crate::chebyshev::fit::add_product;
+use crate::chebyshev::series::{self, DOUBLE, Series};
+use crate::chebyshev::{Piecewise, quadrature, time_at};
+use crate::dense::{self, larger};
+
+/// Where a p-norm passes a level by less than this share of it, the crossing may be missed. Its enclosures are of
+/// second order only, so that finer work would take long on a flat curve.
+const NORM_CROSSING_SLACK: f64 = 1e-11;
+
+/// A local maximum of a channel's gain, at x in [-1, 1].
+#[derive(Debug, Clone, Copy)]
+pub struct GainPeak {
+    pub channel: usize,
+    pub x: f64,
+    pub height: f64,
+}
+
+impl dyn Gauge + '_ {
+    /// The norm, if the gauge is steered.
+    #[inline(always)]
+    pub fn smooth(&self) -> Option<PNorm> {
+        if let UnitBall::Smooth(norm) = self.unit_ball() { Some(norm) } else { None }
+    }
+
+    /// The fixed directions; none if the gauge is steered.
+    #[inline(always)]
+    pub fn vertices(&self) -> &[Input] {
+        if let UnitBall::Polytope(vertices) = self.unit_ball() { vertices } else { &[] }
+    }
+
+    pub fn channels(&self) -> usize {
+        self.vertices().len().max(1)
+    }
+
+    /// The input that so much fuel in each of a polytope's channels makes.
+    pub fn input_of(&self, fuels: &[f64]) -> Vec<f64> {
+        let mut u = vec![0.0; self.vertices()[0].len()];
+        for (vertex, fuel) in self.vertices().iter().zip(fuels) {
+            dense::add_scaled(&mut u, fuel * self.strength(), vertex);
+        }
+        u
+    }
+
+    /// The same along an arc.
+    pub fn input_series(&self, rates: &[Series]) -> Vec<Series> {
+        let on_axis = |j: usize| self.vertices().iter().map(|vertex| self.strength() * vertex[j]).collect::<Vec<_>>();
+        (0..self.vertices()[0].len()).map(|j| series::combine(&on_axis(j), rates)).collect()
+    }
+
+    pub fn dual(&self, primer: &[f64]) -> f64 {
+        (0..self.channels()).map(|channel| self.gain(channel, primer)).fold(0.0, f64::max)
+    }
+
+    pub fn gain(&self, channel: usize, primer: &[f64]) -> f64 {
+        match self.unit_ball() {
+            UnitBall::Smooth(norm) => p_norm::norm(primer, norm.q),
+            UnitBall::Polytope(vertices) => dense::dot(&vertices[channel], primer),
+        }
+    }
+
+    /// The point of the unit ball that attains `gain`.
+    pub fn direction(&self, channel: usize, primer: &[f64]) -> Input {
+        match self.unit_ball() {
+            UnitBall::Smooth(norm) => p_norm::gradient(primer, norm.q),
+            UnitBall::Polytope(vertices) => vertices[channel].clone(),
+        }
+    }
+
+    /// The directions in which the input of a channel can change: every axis if it is steered, else its vertex.
+    pub fn free_directions(&self, channel: usize, inputs: usize) -> Vec<Input> {
+        match self.unit_ball() {
+            UnitBall::Smooth(_) => {
+                (0..inputs).map(|axis| (0..inputs).map(|j| f64::from(j == axis)).collect()).collect()
+            }
+            UnitBall::Polytope(vertices) => vec![vertices[channel].clone()],
+        }
+    }
+
+    /// Brings a direction that has been moved along its `free_directions` back to the unit ball. Returns its fuel.
+    pub fn normalise(&self, channel: usize, direction: &mut Input) -> f64 {
+        match self.unit_ball() {
+            UnitBall::Smooth(norm) => {
+                let fuel = p_norm::norm(direction, norm.p);
+                dense::scale(direction, 1.0 / fuel);
+                fuel
+            }
+            UnitBall::Polytope(vertices) => {
+                let vertex = &vertices[channel];
+                dense::dot(&std::mem::replace(direction, vertex.clone()), vertex) / dense::dot(vertex, vertex)
+            }
+        }
+    }
+
+    /// Calls `visit` with each peak above `floor`, which is not negative. With a `slack`, returns a level, at least
+    /// `floor`, that the dual norm is proved not to pass; see [`extrema::peaks`].
+    #[inline(always)]
+    pub fn peaks(&self, primer: &[Series], floor: f64, slack: Option<f64>, mut visit: impl FnMut(GainPeak)) -> f64 {
+        let mut sizes = Input::new();
+        for entry in primer {
+            sizes.push(series::enclosure(entry));
+        }
+        if self.dual_bound(&sizes) <= floor {
+            return floor;
+        }
+        let mut peaks = Peaks::new();
+        match self.unit_ball() {
+            UnitBall::Smooth(norm) if norm.is_euclidean() => {
+                let level = squared_peaks(primer, floor, slack, &mut peaks);
+                peaks.iter().for_each(|peak| visit(GainPeak { channel: 0, x: peak.x, height: peak.value.sqrt() }));
+                level
+            }
+            UnitBall::Smooth(norm) => {
+                let level = extrema::peaks(&NormCurve { primer, q: norm.q }, floor, slack, &mut peaks);
+                peaks.iter().for_each(|peak| visit(GainPeak { channel: 0, x: peak.x, height: peak.value }));
+                level
+            }
+            UnitBall::Polytope(vertices) => {
+                let mut level = floor;
+                for (channel, vertex) in vertices.iter().enumerate() {
+                    let gain = series::combine(vertex, primer);
+                    // The constant term with its sign, and the others at their largest.
+                    if series::enclosure(&gain) + 2.0 * gain[0].min(0.0) > floor {
+                        level = larger(level, extrema::peaks(&gain, floor, slack, &mut peaks));
+                        peaks.iter().for_each(|peak| visit(GainPeak { channel, x: peak.x, height: peak.value }));
+                    }
+                }
+                level
+            }
+        }
+    }
+
+    /// The places in (-1, 1), ascending, where the gain of a channel crosses `level`.
+    pub fn crossings(&self, primer: &[Series], channel: usize, level: f64) -> Vec<f64> {
+        let slack = 4.0 * f64::EPSILON * level;
+        match self.unit_ball() {
+            UnitBall::Smooth(_) if level <= 0.0 => Vec::new(),
+            UnitBall::Smooth(norm) if norm.is_euclidean() => {
+                extrema::crossings(&squared_length(primer), level * level, slack * level)
+            }
+            UnitBall::Smooth(norm) => {
+                extrema::crossings(&NormCurve { primer, q: norm.q }, level, NORM_CROSSING_SLACK * level)
+            }
+            UnitBall::Polytope(vertices) => {
+                extrema::crossings(&series::combine(&vertices[channel], primer), level, slack)
+            }
+        }
+    }
+
+    /// The integral over [-1, 1] of `weight` times what an engine of unit limit gains above `level`.
+    pub fn excess(&self, primer: &[Series], level: f64, weight: &dyn Fn(f64) -> f64) -> f64 {
+        let cuts = (0..self.channels()).flat_map(|channel| self.crossings(primer, channel, level));
+        let gained = |x: f64| {
+            let values = values_at(primer, &series::basis(x));
+            let gains = (0..self.channels()).map(|channel| (self.gain(channel, &values) - level).max(0.0));
+            if self.shares_limit() { gains.fold(0.0, f64::max) } else { gains.sum() }
+        };
+        let between = |pair: &[f64]| {
+            let at = |x: f64| time_at(pair[0], pair[1], x);
+            // A gain keeps its sign between two crossings.
+            if gained(at(0.0)) > 0.0 {
+                quadrature::integrate(&|x| gained(at(x)) * weight(at(x)), level) * (pair[1] - pair[0]) / 2.0
+            } else {
+                0.0
+            }
+        };
+        Piecewise::edges_among(cuts, -1.0, 1.0).windows(2).map(between).sum()
+    }
+}
+
+/// The peaks of the squared 2-norm, and a level that the norm itself does not pass.
+#[inline(always)]
+fn squared_peaks(primer: &[Series], floor: f64, slack: Option<f64>, peaks: &mut Peaks) -> f64 {
+    let (mut squares, mut bends) = (series::ZERO, Input::new());
+    for entry in primer {
+        let values = series::to_values(entry);
+        add_product(&mut squares, &values, &values);
+        bends.push(derivative_bound(entry, 2));
+    }
+    let highest = series::max(&squares).sqrt();
+    if highest + overshoot(dense::length(&bends)) <= floor {
+        return floor;
+    }
+    // The interpolant of the square places peaks well enough; only a proof needs the exact square.
+    let level = match slack {
+        Some(slack) => {
+            extrema::peaks(&squared_length(primer), floor * floor, Some(slack * larger(highest, floor)), peaks)
+        }
+        None => extrema::peaks(&series::from_values(&squares), floor * floor, None, peaks),
+    };
+    level.sqrt()
+}
+
+/// The squared 2-norm. It is a polynomial, and flat where the norm is, even if the vector turns.
+#[inline(always)]
+fn squared_length(primer: &[Series]) -> [f64; DOUBLE] {
+    let mut square = [0.0; DOUBLE];
+    for entry in primer {
+        series::add_square(entry, &mut square);
+    }
+    square
+}
+
+/// The q-norm of a vector of series. A norm is convex, so its bend is at most the norm of the vector's.
+struct NormCurve<'a> {
+    primer: &'a [Series],
+    q: f64,
+}
+
+impl Curve for NormCurve<'_> {
+    fn at_nodes(&self) -> Series {
+        let values: Vec<Series> = self.primer.iter().map(|entry| series::to_values(entry)).collect();
+        std::array::from_fn(|j| p_norm::norm(&at_node(&values, j), self.q))
+    }
+
+    fn jet(&self, x: f64) -> [f64; 3] {
+        let [value, slope, curvature] = series::basis_jet(x).map(|basis| values_at(self.primer, &basis));
+        let (size, gradient) = (p_norm::norm(&value, self.q), p_norm::gradient(&value, self.q));
+        if size == 0.0 {
+            return [0.0; 3];
+        }
+        let unit: Input = value.iter().map(|v| v / size).collect();
+        let turning = dense::dot(&p_norm::hessian_times(self.q, &unit, &gradient, &slope), &slope) / size;
+        [size, dense::dot(&gradient, &slope), dense::dot(&gradient, &curvature) + turning]
+    }
+
+    fn bend(&self) -> f64 {
+        p_norm::norm(&self.primer.iter().map(|entry| derivative_bound(entry, 2)).collect::<Input>(), self.q)
+    }
+
+    fn twist(&self) -> f64 {
+        f64::INFINITY
+    }
+}
+
+/// A vector of series at the place whose Chebyshev polynomials are `basis`.
+#[inline(always)]
+pub fn values_at(vector: &[Series], basis: &Series) -> Input {
+    let mut values = Input::new();
+    for entry in vector {
+        values.push(series::dot(entry, basis));
+    }
+    values
+}
+
+/// A vector of values at the nodes, at one node.
+pub fn at_node(values: &[Series], node: usize) -> Input {
+    values.iter().map(|entry| entry[node]).collect()
+}

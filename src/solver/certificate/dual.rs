@@ -1,0 +1,233 @@
+//! Dual variables and their objective.
+//!
+//! Let each requirement have cuts row . x >= bound with a multiplier nu >= 0, and let the costate obey
+//! -d lambda = A' lambda dt + row d nu, backward from y at the end. Then every plan mu that meets the requirements has
+//!
+//!   integral of primer . d mu  >=  least y . x over the target - lambda(start) . x(start)
+//!                                  - integral of lambda . w dt + integral of bound d nu,
+//!
+//! where the primer is B' lambda. The right side is the *dual objective*. Whatever a method hands in is first made
+//! admissible, so that this holds for it too.
+
+use super::record::Multiplier;
+use crate::chebyshev::extrema::maximum;
+use crate::chebyshev::fit::product;
+use crate::chebyshev::series::{self, POINTS};
+use crate::chebyshev::{Failure, Piece, Piecewise};
+use crate::dense;
+use crate::error::Result;
+use crate::influence::path::{Jump, Path, costate_path, explain};
+use crate::problem::Problem;
+use crate::problem::requirement::{Cut, Label, Requirement};
+use crate::solver::moment::MomentProblem;
+
+/// An entry of a costate that is under this share of the terms that sum to it is a rounded zero.
+const ROUNDED_ZERO: f64 = 1e-13;
+
+/// A dual objective, in the user's units of cost.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Objective {
+    pub value: f64,
+    pub error: f64,
+    /// The sum of the magnitudes of its terms.
+    pub terms: f64,
+}
+
+impl Objective {
+    fn add(&mut self, term: f64, error: f64) {
+        self.value += term;
+        self.error += error + f64::EPSILON / 2.0 * term.abs();
+        self.terms += term.abs();
+    }
+
+    /// For a costate in raw coordinates, with no multipliers.
+    pub fn of_raw(moment: &MomentProblem, raw: &[f64]) -> Self {
+        let mut objective = Self::default();
+        for (i, &y) in raw.iter().enumerate() {
+            objective.add(y * moment.raw_rhs.value[i], (y * moment.raw_rhs.error[i]).abs());
+            objective.add(moment.problem.target[i].shifted(-moment.anchor[i]).support(y), 0.0);
+        }
+        objective
+    }
+}
+
+/// The raw costate of `y`, made exactly zero on each range that does not bind; and `y` is changed to match.
+pub fn admissible_raw(moment: &MomentProblem, y: &mut [f64]) -> Vec<f64> {
+    let (mut raw, n, largest) = (moment.raw_costate(y), moment.basis.states, dense::max_abs(y));
+    for (i, target) in moment.problem.target.iter().enumerate().filter(|(_, target)| !target.is_fixed()) {
+        let terms = largest * moment.from_raw.iter().skip(i).step_by(n).map(|entry| entry.abs()).sum::<f64>();
+        if raw[i].abs() <= ROUNDED_ZERO * terms || !target.support(raw[i]).is_finite() {
+            y.iter_mut().zip(moment.basis.to_raw.chunks_exact(n)).for_each(|(entry, row)| *entry -= row[i] * raw[i]);
+            raw[i] = 0.0;
+        }
+    }
+    raw
+}
+
+/// The same for a ray that is given in raw coordinates. Every rounded zero of it is made exact.
+pub fn admissible_ray(moment: &MomentProblem, mut raw: Vec<f64>) -> Vec<f64> {
+    let scales = &moment.basis.scales;
+    let largest = raw.iter().zip(scales).fold(0.0, |most: f64, (y, scale)| most.max((y * scale).abs()));
+    for ((y, &scale), target) in raw.iter_mut().zip(scales).zip(&moment.problem.target) {
+        if (scale > 0.0 && (*y * scale).abs() < ROUNDED_ZERO * largest) || !target.support(*y).is_finite() {
+            *y = 0.0;
+        }
+    }
+    raw
+}
+
+/// Dual variables as a result states them.
+#[derive(Debug, Clone, Default)]
+pub struct StatedDual {
+    /// At the end, in the user's coordinates.
+    pub costate: Vec<f64>,
+    pub multipliers: Vec<Multiplier>,
+}
+
+/// A mass of a multiplier, times its cut.
+pub struct Mass {
+    pub time: f64,
+    pub row: Vec<f64>,
+    pub place: Place,
+}
+
+/// Where a mass stands in the interval of its requirement. That decides whether an impulse at the same time sees it.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Place {
+    Start,
+    Inside,
+    End,
+}
+
+/// The costate of a stated dual along the horizon.
+pub struct CostatePath {
+    pub path: Path,
+    /// In order of time.
+    pub masses: Vec<Mass>,
+    /// The part of the objective that the bounds of the requirements make.
+    of_bounds: Objective,
+}
+
+impl StatedDual {
+    /// Without what no bound can rest on: a costate along an open end of the target, a multiplier where its
+    /// requirement does not hold, a negative multiplier, or a number that is not finite.
+    pub fn admissible(mut self, problem: &Problem) -> Self {
+        self.costate.resize(problem.sizes().0, 0.0);
+        for (y, target) in self.costate.iter_mut().zip(&problem.target) {
+            if !target.support(*y).is_finite() || !y.is_finite() {
+                *y = 0.0;
+            }
+        }
+        self.multipliers.retain_mut(|part| {
+            part.chebyshev.truncate(if part.start < part.end { POINTS } else { 1 });
+            if part.chebyshev.is_empty() || !dense::all_finite(&part.chebyshev) || holder(problem, part).is_none() {
+                return false;
+            }
+            let negated = series::padded(&part.chebyshev).map(|c| -c);
+            part.chebyshev[0] += maximum(&negated, f64::EPSILON * series::enclosure(&negated)).1.max(0.0);
+            part.chebyshev[0] > 0.0
+        });
+        self
+    }
+
+    pub fn scale(&mut self, factor: f64) {
+        dense::scale(&mut self.costate, factor);
+        self.multipliers.iter_mut().for_each(|part| dense::scale(&mut part.chebyshev, factor));
+    }
+
+    /// Integrates the costate backward from the end.
+    pub fn integrate(&self, problem: &Problem) -> Result<CostatePath> {
+        let (mut masses, mut of_bounds) = (Vec::new(), Objective::default());
+        // The error of a row counts times the state, of which only the ends are known here.
+        let ends = problem.initial.iter().zip(&problem.target);
+        let boundary_sizes: Vec<f64> = ends.map(|(x, target)| x.abs().max(target.nearest(*x).abs())).collect();
+        // Densities that do not overlap share one forcing term, so that there are few terms to look up at each step.
+        let mut forcing: Vec<Piecewise> = Vec::new();
+        for part in &self.multipliers {
+            let Some((requirement, interval)) = holder(problem, part) else { continue };
+            let (start, end, density) =
+                (part.start - problem.origin(), part.end - problem.origin(), series::padded(&part.chebyshev));
+            if start < end {
+                let density = Piecewise { pieces: vec![Piece::exact(start, end, vec![density])] };
+                let cuts = requirement.weighted_cuts(&density).map_err(|failure| explain(problem, failure))?;
+                let (value, error) = cuts.bound.integral(start, end);
+                of_bounds.add(value[0], error[0]);
+                match forcing.iter_mut().find(|term| term.end() <= start) {
+                    Some(term) => term.pieces.extend(cuts.row.pieces),
+                    None => forcing.push(cuts.row),
+                }
+            } else {
+                let Cut { mut row, bound } = requirement.cut(start);
+                let error = bound.error[0] + dense::dot(&row.error, &boundary_sizes);
+                of_bounds.add(density[0] * bound.value[0], density[0] * error);
+                dense::scale(&mut row.value, density[0]);
+                let place = match start {
+                    _ if start == interval.0 => Place::Start,
+                    _ if start == interval.1 => Place::End,
+                    _ => Place::Inside,
+                };
+                masses.push(Mass { time: start, row: row.value, place });
+            }
+        }
+        masses.sort_by(|a, b| a.time.total_cmp(&b.time));
+        let jumps: Vec<Jump> = masses.iter().map(|mass| (mass.time, mass.row.clone())).collect();
+        let path = costate_path(problem, &self.costate, &jumps, &forcing.iter().collect::<Vec<_>>())?;
+        Ok(CostatePath { path, masses, of_bounds })
+    }
+
+    /// The primer vector B' lambda along the horizon.
+    pub fn primer_curve(&self, problem: &Problem) -> Result<Piecewise> {
+        self.integrate(problem)?.primer(problem)
+    }
+
+    pub(super) fn objective(&self, problem: &Problem, costate: &CostatePath) -> Result<Objective> {
+        let (mut objective, path) = (costate.of_bounds, &costate.path);
+        for (i, target) in problem.target.iter().enumerate() {
+            objective.add(target.support(self.costate[i]), 0.0);
+            objective
+                .add(-path.last[i] * problem.initial[i], (path.curve.pieces[0].error[i] * problem.initial[i]).abs());
+        }
+        if let Some(drift) = &problem.setting.drift {
+            let power = product(&path.curve, drift, problem.sizes().0);
+            for piece in &power.map_err(|failure: Failure| explain(problem, failure))?.pieces {
+                objective
+                    .add(-series::integral(&piece.series[0]) * piece.width() / 2.0, piece.error[0] * piece.width());
+            }
+        }
+        Ok(objective)
+    }
+}
+
+impl CostatePath {
+    pub fn primer(&self, problem: &Problem) -> Result<Piecewise> {
+        product(&self.path.curve, &problem.matrices()?.b, problem.sizes().0)
+            .map_err(|failure| explain(problem, failure))
+    }
+}
+
+impl Multiplier {
+    /// At a time of the user's clock.
+    pub(crate) fn mass(label: Label, time: f64, mass: f64) -> Self {
+        Self { constraint: label.constraint, bound: label.bound.into(), start: time, end: time, chebyshev: vec![mass] }
+    }
+
+    /// Its integral.
+    pub(super) fn total(&self) -> f64 {
+        if self.start < self.end {
+            series::integral(&series::padded(&self.chebyshev)) * (self.end - self.start) / 2.0
+        } else {
+            self.chebyshev[0]
+        }
+    }
+}
+
+/// The requirement that a multiplier belongs to, if it holds throughout the multiplier's times.
+fn holder<'a>(problem: &'a Problem, part: &Multiplier) -> Option<(&'a dyn Requirement, (f64, f64))> {
+    problem.requirements().find(|(requirement, _)| {
+        let (label, (from, to)) = (requirement.label(), requirement.interval());
+        (label.constraint, label.bound) == (part.constraint, &part.bound)
+            && from.max(problem.start()) <= part.start
+            && part.start <= part.end
+            && part.end <= to
+    })
+}

@@ -1,0 +1,200 @@
+//! Proofs that there is no plan.
+//!
+//! By `dual`, every plan gains at least the dual objective along the primer. A *Farkas ray* has a positive objective
+//! and a primer from which no allowed burn gains anything; or, with an engine limit, from which full thrust at all
+//! times gains less than the objective.
+//!
+//! In floating point a primer is never exactly zero. It counts as zero where it is tiny beside the terms that cancel
+//! in it *at that time*. No unit of fuel or of the state enters, so a plan that is merely very dear is not taken for
+//! an impossible one; and a mode that has grown by 1e20 at one time does not hide what the others do at another.
+
+use super::dual::{Objective, StatedDual, admissible_ray};
+use super::primer::{PrimerPiece, primer_pieces};
+use crate::chebyshev::{Piece, series};
+use crate::dense;
+use crate::digits::{listed, short};
+use crate::error::Result;
+use crate::problem::Problem;
+use crate::problem::requirement::Label;
+use crate::solver::moment::{Atom, MomentProblem, Segment};
+use crate::solver::settings::{CANCELLED, ERROR_MARGIN, SEPARATED};
+
+/// A reason leaves out the states and the times that carry less than these shares of the ray.
+const UNINVOLVED_STATE: f64 = 1e-8;
+const UNINVOLVED_TIME: f64 = 1e-3;
+
+/// A claim that there is no plan.
+pub enum Ray {
+    /// A costate in raw coordinates.
+    Raw(Vec<f64>),
+    Stated(StatedDual),
+}
+
+/// A ray, worked out.
+pub struct Evidence<'a> {
+    pub dual: StatedDual,
+    objective: Objective,
+    /// Each piece of the primer, with the size of the terms that cancel in its dual norm.
+    primer: Vec<(PrimerPiece<'a>, f64)>,
+    /// Whether the primer has been divided by the weight.
+    is_weighted: bool,
+}
+
+impl<'a> Evidence<'a> {
+    pub fn new(moment: &MomentProblem<'a>, ray: Ray) -> Result<Self> {
+        match ray {
+            Ray::Raw(raw) => Ok(Self::of_raw(moment, admissible_ray(moment, raw))),
+            Ray::Stated(dual) => Self::of_stated(moment.problem, dual.admissible(moment.problem)),
+        }
+    }
+
+    /// It has a piece for each segment.
+    pub fn of_raw(moment: &MomentProblem<'a>, raw: Vec<f64>) -> Self {
+        let (influence, n) = (moment.influence, moment.basis.states);
+        let to_state = influence.to_state.as_ref().filter(|_| moment.basis.in_states);
+        let row = to_state.map_or_else(|| raw.clone(), |matrix| dense::apply_transposed(matrix, &raw, n));
+        let on_segment = |(index, segment): (usize, &Segment)| {
+            let (span, gamma) = (moment.span(index), &influence.gamma.pieces[segment.source]);
+            let factors: Vec<f64> = row.iter().map(|entry| entry * span.gauge.strength()).collect();
+            let sizes: Vec<f64> = gamma.series.iter().map(series::enclosure).collect();
+            let terms = dense::apply_transposed(&sizes, &dense::absolute(&factors), moment.basis.inputs);
+            let piece = gamma.premultiplied(&factors, n).restricted(segment.start, segment.end);
+            (PrimerPiece { span, piece }, span.gauge.dual_bound(&terms))
+        };
+        let primer = moment.basis.segments.iter().enumerate().map(on_segment).collect();
+        let mut objective = Objective::of_raw(moment, &raw);
+        let costate = moment.user_costate(raw);
+        objective.terms += dense::dot_abs(&costate, &moment.coast.value);
+        Self { dual: StatedDual { costate, multipliers: Vec::new() }, objective, primer, is_weighted: false }
+    }
+
+    /// The terms that cancel in the primer are the effects of each entry of the costate and of each multiplier. To sum
+    /// their magnitudes would take an integration for each. One integration with every term times a random factor
+    /// from -1 to 1 gives a size that is never above that sum, so that the test errs on the safe side.
+    fn of_stated(problem: &'a Problem, dual: StatedDual) -> Result<Self> {
+        let (mut scrambled, mut random) = (dual.clone(), fastrand::Rng::with_seed(1));
+        let mut factor = || 2.0 * random.f64() - 1.0;
+        scrambled.costate.iter_mut().for_each(|y| *y *= factor());
+        scrambled.multipliers.iter_mut().for_each(|part| dense::scale(&mut part.chebyshev, factor()));
+
+        let (costate, uncancelled_costate) = (dual.integrate(problem)?, scrambled.integrate(problem)?);
+        let uncancelled = primer_pieces(problem, &scrambled, &uncancelled_costate)?;
+        let with_terms = |own: PrimerPiece<'a>| {
+            let (start, end) = (own.piece.start, own.piece.end);
+            // Pieces that only touch do not count, unless this is an instant.
+            let shares_time = |other: &Piece| {
+                if start < end {
+                    other.start < end && start < other.end
+                } else {
+                    other.start <= end && start <= other.end
+                }
+            };
+            let size = |other: &PrimerPiece| {
+                let values = other.piece.values_on(start.max(other.piece.start), end.min(other.piece.end));
+                own.span.gauge.dual_bound(&values.iter().map(series::max_abs).collect::<Vec<f64>>())
+            };
+            let others =
+                uncancelled.iter().filter(|other| std::ptr::eq(other.span, own.span) && shares_time(&other.piece));
+            let terms = others.map(size).fold(0.0, f64::max);
+            (own, terms)
+        };
+        let primer = primer_pieces(problem, &dual, &costate)?.into_iter().map(with_terms).collect();
+        let mut objective = dual.objective(problem, &costate)?;
+        objective.terms += dense::dot_abs(&uncancelled_costate.path.last, &problem.initial);
+        Ok(Self { dual, objective, primer, is_weighted: true })
+    }
+
+    /// Whether the objective is positive beyond doubt.
+    pub fn separates(&self) -> bool {
+        self.objective.value > SEPARATED * self.objective.terms + ERROR_MARGIN * self.objective.error
+    }
+
+    /// Whether no burn gains anything from the primer, times `sign`.
+    pub fn is_idle(&self, sign: f64) -> bool {
+        self.primer.iter().all(|(PrimerPiece { span, piece }, terms)| {
+            // In units of the terms, so that no square overflows or vanishes.
+            let scale = sign / terms.max(f64::MIN_POSITIVE);
+            let primer: Vec<_> = piece.series.iter().map(|entry| entry.map(|c| c * scale)).collect();
+            dense::all_finite(primer.as_flattened())
+                && span.gauge.peaks(&primer, CANCELLED / 2.0, Some(CANCELLED / 2.0), |_| ()) <= CANCELLED
+        })
+    }
+
+    /// The same for impulses at these places only. The ray must be a raw one.
+    pub fn is_idle_at(&self, places: &[Atom]) -> bool {
+        places.iter().all(|place| {
+            let (PrimerPiece { span, piece }, terms) = &self.primer[place.segment];
+            span.gauge.dual(&piece.at(place.x)) <= CANCELLED * terms
+        })
+    }
+
+    /// An acceleration that every plan needs: the objective over what a unit of thrust gains at all times.
+    pub fn least_acceleration(&self, problem: &Problem) -> f64 {
+        let gained = |(PrimerPiece { span, piece }, _): &(PrimerPiece, f64)| {
+            let weight =
+                |x: f64| if self.is_weighted { span.weight.at(problem.clock_in(span, piece.time(x))) } else { 1.0 };
+            span.gauge.excess(&piece.series, -span.gauge.dual_bound(&piece.error), &weight) * piece.width() / 2.0
+        };
+        (self.objective.value - self.objective.error) / self.primer.iter().map(gained).sum::<f64>()
+    }
+
+    /// What an idle ray says, in words.
+    pub fn reason(&self, moment: &MomentProblem) -> String {
+        if self.dual.multipliers.is_empty() {
+            self.why_out_of_reach(moment)
+        } else {
+            self.why_in_conflict(moment.problem)
+        }
+    }
+
+    fn why_out_of_reach(&self, moment: &MomentProblem) -> String {
+        if moment.basis.segments.is_empty() {
+            return "the windows allow no burns, and coasting does not reach the target".into();
+        }
+        let weight = |(y, size): (&f64, f64)| y.abs() * if size > 0.0 { size } else { 1.0 };
+        let weights: Vec<f64> = self.dual.costate.iter().zip(moment.sensitivities()).map(weight).collect();
+        let involved: Vec<usize> =
+            (0..weights.len()).filter(|&i| weights[i] > UNINVOLVED_STATE * dense::max_abs(&weights)).collect();
+        let names: Vec<String> = involved.iter().map(|&i| moment.problem.state_names()[i].clone()).collect();
+        let (names, is_two_way) = (listed(&names, "and"), self.is_idle(-1.0));
+        match (&involved[..], is_two_way) {
+            (&[i], _) => {
+                let cause = if is_two_way {
+                    format!("no allowed input moves {names}")
+                } else {
+                    format!("the thrusters move {names} the other way only")
+                };
+                let (coast, goal) = (short(moment.coast.value[i]), short(moment.anchor[i]));
+                format!("{cause}: it coasts to {coast}, and the target needs {goal}")
+            }
+            (_, true) => format!(
+                "the inputs cannot move {names} independently: the target needs a change in their combination in \
+                 `costate`, which no allowed input makes"
+            ),
+            (_, false) => format!(
+                "the thrusters fire one way only: the target needs a rise in the combination of {names} in \
+                 `costate`, which every allowed burn lowers or leaves"
+            ),
+        }
+    }
+
+    fn why_in_conflict(&self, problem: &Problem) -> String {
+        let parts = &self.dual.multipliers;
+        let is_blamed =
+            |label: &Label| parts.iter().any(|part| (label.constraint, label.bound) == (part.constraint, &part.bound));
+        let labels = problem.requirements().map(|(requirement, _)| requirement.label());
+        let mut names: Vec<String> = labels.filter(is_blamed).map(|label| label.to_string()).collect();
+        names.dedup();
+        let least = UNINVOLVED_TIME * parts.iter().map(|part| part.total()).fold(0.0, f64::max);
+        let involved = || parts.iter().filter(|part| part.total() >= least);
+        let from = involved().map(|part| part.start).fold(f64::INFINITY, f64::min);
+        let to = involved().map(|part| part.end).fold(f64::NEG_INFINITY, f64::max);
+        let when = if from < to {
+            format!("between t = {} and {}", short(from), short(to))
+        } else {
+            format!("at t = {}", short(from))
+        };
+        let target = if dense::max_abs(&self.dual.costate) > 0.0 { " and also reach the target" } else { "" };
+        format!("no plan from the initial state can keep {} {when}{target}", listed(&names, "and"))
+    }
+}

@@ -1,0 +1,145 @@
+//! The numbers of a result: what the verifier found, and what a saved result holds.
+
+use std::borrow::Cow;
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::solver::controls::{Impulse, ThrustArc};
+use crate::solver::log::Stage;
+use crate::solver::options::Method;
+
+/// What is known of a plan.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Status {
+    /// The plan meets every requirement, and its cost is within the tolerance of the lower bound.
+    Optimal,
+    /// No plan meets the requirements at any cost. The costate and the multipliers are the proof.
+    Infeasible,
+    /// Anything else. The reason says what is missing.
+    #[default]
+    Uncertified,
+    /// The plan meets every requirement and the lower bound holds, but the gap is above the tolerance. Only
+    /// [`Problem::verify`](crate::Problem::verify) gives this.
+    Feasible,
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&format!("{self:?}").to_lowercase())
+    }
+}
+
+/// A time in which the state is on a bound of a constraint.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Contact {
+    /// Which constraint, counted from 1.
+    pub constraint: usize,
+    /// `"min"` or `"max"`.
+    pub bound: String,
+    /// On the problem's clock.
+    pub start: f64,
+    /// The same as `start` where the state only touches the bound.
+    pub end: f64,
+}
+
+/// A part of the Lagrange multiplier of a constraint: a density on an interval, or a mass at an instant. Going back in
+/// time, that of a `min` adds c(t) times itself to the costate, and that of a `max` subtracts.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Multiplier {
+    /// Which constraint, counted from 1.
+    pub constraint: usize,
+    /// `"min"` or `"max"`.
+    pub bound: String,
+    /// On the problem's clock.
+    pub start: f64,
+    /// The same as `start` for a mass.
+    pub end: f64,
+    /// The Chebyshev coefficients of the density on [`start`, `end`]; or the mass.
+    pub chebyshev: Vec<f64>,
+}
+
+/// What a correction for the nonlinear flight did.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Correction {
+    /// Whether the nonlinear flight reaches the target.
+    pub converged: bool,
+    /// How many times the problem was solved again.
+    pub rounds: usize,
+    /// What was added to the target of the linear problem. The lower bound is that problem's.
+    pub target_shift: Vec<f64>,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Record {
+    pub(super) status: Status,
+    pub method: Method,
+    /// What made the plan, in words. Results of the first release have none.
+    #[serde(default, skip_serializing_if = "str::is_empty")]
+    pub algorithm: Cow<'static, str>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reason: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub points: Option<usize>,
+    /// None of these three exists for an infeasible problem, and the gap only for a plan that meets every requirement.
+    pub cost: Option<f64>,
+    pub lower_bound: Option<f64>,
+    pub gap: Option<f64>,
+    pub impulses: Vec<Impulse>,
+    pub arcs: Vec<ThrustArc>,
+    pub costate: Vec<f64>,
+    pub final_state: Vec<f64>,
+    pub miss: Vec<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub relaxation: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub impulsive_cost: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub least_acceleration: Option<f64>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub active: Vec<Contact>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub multipliers: Vec<Multiplier>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub correction: Option<Correction>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub stages: Vec<Stage>,
+    pub iterations: usize,
+    pub seconds: f64,
+    /// Whether rounding in the data is all that keeps the plan from the tolerance or the allowed miss. No other method
+    /// would then do better, but more accurate tables might.
+    #[serde(skip)]
+    pub is_limited_by_rounding: bool,
+    /// Whether the plan passes a constraint by more than rounding, even if by no more than is allowed.
+    #[serde(skip)]
+    pub passes_a_constraint: bool,
+}
+
+impl Record {
+    pub fn status(&self) -> Status {
+        self.status
+    }
+
+    /// Whether this is a verdict that leaves nothing to try.
+    pub fn is_decided(&self) -> bool {
+        matches!(self.status, Status::Optimal | Status::Infeasible)
+    }
+
+    /// Says what made the plan.
+    pub fn made_by(mut self, algorithm: &'static str) -> Self {
+        self.algorithm = algorithm.into();
+        self
+    }
+
+    /// The better of two results for one problem: a verdict beats none, and then the smaller gap wins. A tie goes to
+    /// this one.
+    pub fn or_better(self, other: Self) -> Self {
+        let rank = |record: &Self| (!record.is_decided(), record.gap.unwrap_or(f64::INFINITY));
+        if rank(&other) < rank(&self) { other } else { self }
+    }
+}

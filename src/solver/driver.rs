@@ -1,0 +1,227 @@
+//! From a problem to a plan: which stages run, and what is tried when one does not certify.
+
+use super::certificate::{Record, Status, Verifier};
+use super::controls::Controls;
+use super::log::{Log, StageName};
+use super::methods::lmi::relaxation::check_costs;
+use super::methods::presolve::{boundary_outside_a_constraint, presolve};
+use super::methods::{bounded_thrust, constrained, exchange, grid, lmi};
+use super::moment::{MomentProblem, Precomputed};
+use super::options::{Method, Options};
+use super::plan::Plan;
+use super::settings::{IMPULSIVE_GAP, Tolerance};
+use crate::digits::significant;
+use crate::error::{Result, require};
+use crate::influence::{Influence, Preparation};
+use crate::limits;
+use crate::problem::{Problem, check_tolerance};
+
+/// Over more orbits than this, a fresh integration is slow, and is less accurate than the closed form.
+const MOST_ORBITS_TO_INTEGRATE: f64 = 100.0;
+
+impl Problem {
+    /// Finds the least-fuel plan. A target that cannot be reached is a [`Status`] of the plan, not an error.
+    pub fn solve(&self) -> Result<Plan> {
+        self.solve_with(&Options::default())
+    }
+
+    /// As [`Problem::solve`], with a choice of method, tolerance or cap.
+    pub fn solve_with(&self, options: &Options) -> Result<Plan> {
+        self.plan_by(options, |verifier, log| solve(verifier, log, options, None))
+    }
+
+    /// The best plan on so many evenly spaced times; 2 gives the two-impulse plan. Its lower bound is that of the
+    /// problem in continuous time, so it is optimal only where the grid loses nothing. It is infeasible if no
+    /// impulses on those times reach the target.
+    pub fn solve_on_grid(&self, points: usize) -> Result<Plan> {
+        let (options, most) = (Options::default(), limits::GRID_POINTS);
+        require!((2..=most).contains(&points), "grid", "{points} times are asked for", "give from 2 to {most}");
+        self.check_plain("a plan on a grid")?;
+        let mut log = Log::new(&options);
+        let tables = Precomputed::new(self, &Preparation::Nothing)?;
+        let moment = tables.moment_problem(self);
+        let mut verifier = Verifier::of_relaxation(&moment, options.tolerance_for(self));
+        let mut record = solve(&mut verifier, &mut log, &options, None)?;
+        if !record.impulses.is_empty() {
+            record = grid::solve(&verifier, &mut log, points)?;
+        }
+        if let (Status::Uncertified, Some(gap)) = (record.status(), record.gap) {
+            let more = significant(100.0 * gap / (1.0 - gap), 3);
+            record.reason = Some(format!("the best on these times, which costs {more} % more than the lower bound"));
+        }
+        (record.method, record.points, record.relaxation) = (Method::Grid, Some(points), None);
+        Ok(Plan::logged(self.clone(), record, log))
+    }
+
+    /// Makes the tables, and runs `stages` on them.
+    pub(super) fn plan_by(&self, options: &Options, stages: impl Stages) -> Result<Plan> {
+        let mut log = Log::new(options);
+        options.check(self)?;
+        let tables = Precomputed::new(self, &Preparation::Nothing)?;
+        let record = on_accurate_tables(&tables.moment_problem(self), &mut log, options, stages)?;
+        Ok(Plan::logged(self.clone(), record, log))
+    }
+
+    /// Refuses, by name, what only `solve` serves.
+    pub(super) fn check_plain(&self, what: &str) -> Result<()> {
+        require!(
+            !self.is_constrained(),
+            "constraints",
+            "{what} does not serve [[constraints]]",
+            "use `solve`, or take them out"
+        );
+        require!(
+            self.max_acceleration().is_none(),
+            "engine.max_acceleration",
+            "{what} does not serve `max_acceleration`",
+            "use `solve`, or take it out"
+        );
+        Ok(())
+    }
+}
+
+impl Options {
+    /// Refuses what the method cannot serve.
+    pub(crate) fn check(&self, problem: &Problem) -> Result<()> {
+        self.tolerance.map(|tolerance| check_tolerance(tolerance, "tolerance")).transpose()?;
+        require!(self.max_iterations != Some(0), "max_iterations", "a cap of 0 allows no work", "give at least 1");
+        require!(
+            self.method != Method::Grid,
+            "method",
+            "`grid` needs a number of times",
+            "use `solve_on_grid`, or `lawden compare`"
+        );
+        if self.method == Method::Lmi {
+            check_costs(problem)?;
+            require!(
+                problem.max_acceleration().is_none(),
+                "engine.max_acceleration",
+                "the LMI does not serve `max_acceleration`",
+                "use --method exchange, or auto"
+            );
+        }
+        Ok(())
+    }
+}
+
+/// Work that starts with a verifier of the impulsive relaxation, and ends in its verdict.
+pub trait Stages: Fn(&mut Verifier, &mut Log) -> Result<Record> {}
+impl<F: Fn(&mut Verifier, &mut Log) -> Result<Record>> Stages for F {}
+
+/// Runs `stages`, and once more on a fresh integration if that may do better. Tables that were made for a longer
+/// horizon, or from a closed form that cancels on a short one, can be less accurate than that.
+pub fn on_accurate_tables(
+    moment: &MomentProblem,
+    log: &mut Log,
+    options: &Options,
+    stages: impl Stages,
+) -> Result<Record> {
+    let (problem, (start, end)) = (moment.problem, moment.problem.elapsed());
+    let mut tolerance = options.tolerance_for(problem);
+    if !problem.is_plain() {
+        // The relaxation is only a start, and its cost a figure to compare with.
+        tolerance = Tolerance { gap: tolerance.gap.min(IMPULSIVE_GAP), is_default: true };
+    }
+    let record = stages(&mut Verifier::of_relaxation(moment, tolerance), log)?;
+
+    let may_gain =
+        (record.status() == Status::Uncertified || record.is_limited_by_rounding) && !problem.is_constrained();
+    let is_fresh = moment.influence.is_direct() && moment.influence.gamma.start() == start;
+    let is_short =
+        || problem.dynamics().orbital_period().is_none_or(|period| end - start < MOST_ORBITS_TO_INTEGRATE * period);
+    if !may_gain || is_fresh || options.max_iterations.is_some() || !is_short() || log.must_stop() {
+        return Ok(record);
+    }
+    log.note_verdict(&record);
+    log.enter(StageName::Integrate);
+    let tables =
+        Influence::integrated(problem, None).and_then(|influence| Precomputed::from_influence(problem, influence));
+    let again =
+        tables.and_then(|tables| stages(&mut Verifier::of_relaxation(&tables.moment_problem(problem), tolerance), log));
+    // A failure of the second try leaves the first answer standing.
+    Ok(again.into_iter().fold(record, Record::or_better))
+}
+
+/// Impulses in free space come first, from an `earlier` result if there is one. An engine limit and constraints can
+/// only make that dearer, and they start from it.
+pub fn solve(verifier: &mut Verifier, log: &mut Log, options: &Options, earlier: Option<&Record>) -> Result<Record> {
+    let problem = verifier.moment().problem;
+    let relaxed = solve_relaxation(verifier, log, options, earlier.filter(|_| problem.is_plain()))?;
+    verifier.hold_every_requirement(options.tolerance_for(problem));
+    if problem.is_plain() || relaxed.status() == Status::Infeasible {
+        return Ok(relaxed);
+    }
+    let mut record = solve_whole(verifier, log, options, &relaxed)?;
+    record.method = relaxed.method;
+    record.impulsive_cost = relaxed.cost.filter(|_| problem.max_acceleration().is_some());
+    Ok(record)
+}
+
+fn solve_relaxation(
+    verifier: &mut Verifier,
+    log: &mut Log,
+    options: &Options,
+    earlier: Option<&Record>,
+) -> Result<Record> {
+    let first = if options.method == Method::Lmi { Method::Lmi } else { Method::Exchange };
+    if let Some(mut record) = presolve(verifier)? {
+        (record.method, record.relaxation) = (first, record.cost.filter(|_| first == Method::Lmi));
+        return Ok(record);
+    }
+    let may_fall_back = options.method == Method::Auto && options.max_iterations.is_none();
+    let problem = verifier.moment().problem;
+    let mut by = |method: Method, log: &mut Log| {
+        let mut record = match method {
+            Method::Lmi => lmi::solve(verifier, log, !options.forbids_repair)?,
+            _ => exchange::solve(verifier, log, earlier)?,
+        };
+        record.method = method;
+        Ok(record)
+    };
+    let record: Record = by(first, log)?;
+    if record.is_decided()
+        || record.is_limited_by_rounding
+        || !may_fall_back
+        || log.must_stop()
+        || check_costs(problem).is_err()
+    {
+        return Ok(record);
+    }
+    log.note_verdict(&record);
+    // An LMI past its limit on size leaves the first answer standing.
+    Ok(by(Method::Lmi, log).into_iter().fold(record, Record::or_better))
+}
+
+fn solve_whole(verifier: &mut Verifier, log: &mut Log, options: &Options, relaxed: &Record) -> Result<Record> {
+    let problem = verifier.moment().problem;
+    if let Some(infeasible) = boundary_outside_a_constraint(verifier)? {
+        return Ok(infeasible);
+    }
+    // The engine's own method is exact and fast, but knows neither constraints nor a limit shared by channels.
+    let has_shared_limit = problem.setting.spans.iter().any(|span| span.gauge.shares_limit());
+    let free = match problem.max_acceleration().filter(|_| !relaxed.impulses.is_empty()) {
+        None => Some(verify_again(verifier, log, relaxed)?),
+        Some(_) if has_shared_limit => None,
+        Some(limit) => Some(bounded_thrust::solve(verifier, log, limit, &relaxed.costate)?),
+    };
+    // A plan that was made without the constraints and happens to keep them is optimal with them.
+    if let Some(free) = free.as_ref().filter(|free| free.is_decided() && !free.passes_a_constraint) {
+        return Ok(free.clone());
+    }
+    free.iter().for_each(|free| log.note_verdict(free));
+    match (constrained::solve(verifier, log, relaxed, options.method), free) {
+        // A plan that passes a constraint by less than is allowed may still do, unless the new bound shows otherwise.
+        (Ok(record), Some(free)) if !record.is_decided() => Ok(record.or_better(verify_again(verifier, log, &free)?)),
+        // Without constraints the mesh is only a second try, and its limits are no reason to refuse the problem.
+        (Err(_), Some(free)) if !problem.is_constrained() => Ok(free),
+        (record, _) => record,
+    }
+}
+
+/// The verdict on an earlier plan, by the requirements and the bound that the verifier has now.
+fn verify_again(verifier: &Verifier, log: &mut Log, earlier: &Record) -> Result<Record> {
+    log.enter(StageName::Verify);
+    let mut record = verifier.verify(Controls { impulses: earlier.impulses.clone(), arcs: earlier.arcs.clone() })?;
+    (record.algorithm, record.relaxation) = (earlier.algorithm.clone(), earlier.relaxation);
+    Ok(record)
+}

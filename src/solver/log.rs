@@ -1,0 +1,159 @@
+//! What ran: the iterations and the time of each stage, the cap on them, and the log that `--verbose` prints.
+
+use std::io::Write;
+use std::time::Instant;
+
+use serde::{Deserialize, Serialize};
+
+use super::certificate::Record;
+use super::options::Options;
+use crate::interrupt::is_interrupted;
+
+/// One algorithm that ran in a solve. Where two take turns, each has one entry.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Stage {
+    /// `integrate`, `exchange`, `lmi`, `newton`, `repair`, `bounded-thrust`, `mesh`, `grid` or `verify`. Later
+    /// releases may add others.
+    pub name: String,
+    /// Its steps: pivots and pricing passes, Newton steps, interior-point iterations, or rounds of refinement.
+    pub iterations: usize,
+    /// The time that it took.
+    pub seconds: f64,
+}
+
+impl Stage {
+    /// For work that is made of several solves.
+    pub(crate) fn add_to(&self, stages: &mut Vec<Self>) {
+        match stages.iter_mut().find(|stage| stage.name == self.name) {
+            Some(stage) => {
+                (stage.iterations, stage.seconds) = (stage.iterations + self.iterations, stage.seconds + self.seconds)
+            }
+            None => stages.push(self.clone()),
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum StageName {
+    /// The tables of Gamma, and the problem of moments.
+    Integrate,
+    Exchange,
+    Lmi,
+    /// Newton's method on the conditions of optimality, and the other steps of `polish`.
+    Newton,
+    /// Pivots of the exchange method that start from the LMI's atoms.
+    Repair,
+    BoundedThrust,
+    Mesh,
+    Grid,
+    Verify,
+}
+
+impl StageName {
+    fn as_str(self) -> &'static str {
+        match self {
+            Self::Integrate => "integrate",
+            Self::Exchange => "exchange",
+            Self::Lmi => "lmi",
+            Self::Newton => "newton",
+            Self::Repair => "repair",
+            Self::BoundedThrust => "bounded-thrust",
+            Self::Mesh => "mesh",
+            Self::Grid => "grid",
+            Self::Verify => "verify",
+        }
+    }
+}
+
+struct Tally {
+    name: StageName,
+    iterations: usize,
+    seconds: f64,
+}
+
+pub struct Log {
+    tallies: Vec<Tally>,
+    /// The tally of the stage that is running, and since when.
+    current: usize,
+    since: Instant,
+    iterations: usize,
+    cap: usize,
+    verbose: bool,
+}
+
+impl Log {
+    /// Starts the clock, in the stage [`StageName::Integrate`].
+    pub fn new(options: &Options) -> Self {
+        let mut tallies = Vec::with_capacity(6);
+        tallies.push(Tally { name: StageName::Integrate, iterations: 0, seconds: 0.0 });
+        let cap = options.max_iterations.unwrap_or(usize::MAX);
+        Self { tallies, current: 0, since: Instant::now(), iterations: 0, cap, verbose: options.verbose }
+    }
+
+    /// Charges what follows to another stage. Returns the one that was running.
+    pub fn enter(&mut self, name: StageName) -> StageName {
+        let (now, left) = (Instant::now(), &mut self.tallies[self.current]);
+        left.seconds += (now - std::mem::replace(&mut self.since, now)).as_secs_f64();
+        let left = left.name;
+        self.current = self.tallies.iter().position(|tally| tally.name == name).unwrap_or_else(|| {
+            self.tallies.push(Tally { name, iterations: 0, seconds: 0.0 });
+            self.tallies.len() - 1
+        });
+        left
+    }
+
+    pub fn count(&mut self, iterations: usize) {
+        self.tallies[self.current].iterations += iterations;
+        self.iterations += iterations;
+    }
+
+    pub fn iterations(&self) -> usize {
+        self.iterations
+    }
+
+    /// How many more iterations may be taken.
+    pub fn remaining(&self) -> usize {
+        self.cap.saturating_sub(self.iterations)
+    }
+
+    /// Whether a long loop must end now.
+    pub fn must_stop(&self) -> bool {
+        self.remaining() == 0 || is_interrupted()
+    }
+
+    /// Why the work was cut short, if it was. A stage gives up its last iteration rather than start a round with it.
+    pub fn limit_reached(&self) -> Option<String> {
+        (self.remaining() <= 1).then(|| format!("stopped at the cap of {} iterations", self.cap))
+    }
+
+    /// Writes a line of the verbose log.
+    pub fn note(&self, text: impl FnOnce() -> String) {
+        if self.verbose {
+            let name = self.tallies[self.current].name.as_str();
+            // A log that cannot be written must not end the solve.
+            let _ = writeln!(std::io::stderr(), "{:>5}  {name:<14}  {}", self.iterations, text());
+        }
+    }
+
+    /// Writes a verdict to the verbose log.
+    pub fn note_verdict(&mut self, record: &Record) {
+        self.enter(StageName::Verify);
+        self.note(|| match &record.reason {
+            Some(reason) => format!("{}: {reason}", record.status()),
+            None => format!("{}  gap {:.1e}", record.status(), record.gap.unwrap_or_default()),
+        });
+    }
+
+    /// The stages in the order in which they first ran, but with the verifier last.
+    pub fn finish(mut self) -> Vec<Stage> {
+        self.enter(StageName::Verify);
+        self.tallies[self.current..].rotate_left(1);
+        let stage = |tally: &Tally| Stage {
+            name: tally.name.as_str().into(),
+            iterations: tally.iterations,
+            seconds: tally.seconds,
+        };
+        self.tallies.iter().map(stage).collect()
+    }
+}

@@ -1,0 +1,193 @@
+//! From the last dual to arcs.
+
+use std::array::from_fn;
+
+use super::dual::{Ramp, Zone, zones};
+use crate::chebyshev::series::{self, Series, TABLES};
+use crate::chebyshev::{Piecewise, time_at};
+use crate::dense;
+use crate::error::Result;
+use crate::problem::cost::Span;
+use crate::problem::gauge::{Gauge, values_at};
+use crate::solver::certificate::raw_miss;
+use crate::solver::controls::{Controls, ThrustArc};
+use crate::solver::moment::{Atom, MomentProblem, extract};
+use crate::solver::settings::MISS;
+
+/// An arc may be off by this share of the limit, weighted by its share of the burning time.
+const FIDELITY: f64 = MISS / 5.0;
+
+// The rest are empirical.
+/// A ramp on less than this much of a segment's x is a switch, blurred by the smoothing.
+const NARROW_RAMP: f64 = 2e-3;
+/// A ramp whose throttle differs by less than this between its ends lies around a peak.
+const LEVEL_THROTTLE: f64 = 1e-4;
+/// A pause under this share of the burns around it is rounding, and so is an arc under `NO_ARC` of all burning.
+const NO_PAUSE: f64 = 1e-9;
+const NO_ARC: f64 = 1e-11;
+/// A switch may be moved by this share of its segment.
+const LONGEST_SHIFT: f64 = 1e-4;
+/// To stay in a burn's own segment at its end, a time is looked up this share of the way towards its middle.
+const INWARD: f64 = 1e-6;
+
+/// An interval of elapsed time in which a channel fires.
+#[derive(Debug, Clone, Copy)]
+struct BurnInterval {
+    span: usize,
+    channel: usize,
+    start: f64,
+    end: f64,
+    is_full: bool,
+}
+
+/// The thrust that a dual asks for.
+struct ControlLaw<'a> {
+    moment: &'a MomentProblem<'a>,
+    limit: f64,
+    y: &'a [f64],
+    ramp: Ramp,
+}
+
+/// The arcs for the dual `y`. A short burn hangs on the last digits of the dual, so the switching times are then moved
+/// as little as makes up for what is missed.
+pub fn arcs(moment: &MomentProblem, limit: f64, y: &[f64], ramp: Ramp) -> Result<Vec<ThrustArc>> {
+    let law = ControlLaw { moment, limit, y, ramp };
+    let mut intervals = law.intervals();
+    let first = Controls::of_arcs(law.arcs(&intervals));
+    let before = residual(moment, &first)?;
+    if !law.shift_switches(&mut intervals, &before) {
+        return Ok(first.arcs);
+    }
+    let second = Controls::of_arcs(law.arcs(&intervals));
+    Ok(if dense::max_abs(&residual(moment, &second)?) < dense::max_abs(&before) { second.arcs } else { first.arcs })
+}
+
+/// What a plan leaves of the right side, once the ranges of the target have taken up what they can.
+fn residual(moment: &MomentProblem, controls: &Controls) -> Result<Vec<f64>> {
+    let mut residual = dense::apply(&moment.from_raw, &raw_miss(moment, controls)?);
+    dense::scale(&mut residual, -1.0 / moment.cost_scale);
+    Ok(residual)
+}
+
+impl ControlLaw<'_> {
+    /// When each channel fires, in order of span, channel and time.
+    fn intervals(&self) -> Vec<BurnInterval> {
+        let mut intervals: Vec<BurnInterval> = Vec::new();
+        let mut primer = vec![series::ZERO; self.moment.basis.inputs];
+        for (index, segment) in self.moment.basis.segments.iter().enumerate() {
+            let gauge = self.moment.gauge(index);
+            self.moment.primer(index, self.y, &mut primer);
+            for zone in zones(&primer, gauge, self.ramp) {
+                let Zone { channel, from, to, is_full } = self.sharpened(zone, gauge, &primer);
+                let [start, end] = [from, to].map(|x| time_at(segment.start, segment.end, x));
+                intervals.push(BurnInterval { span: segment.span, channel, start, end, is_full });
+            }
+        }
+        intervals.sort_by(|a, b| (a.span, a.channel).cmp(&(b.span, b.channel)).then(a.start.total_cmp(&b.start)));
+        intervals.dedup_by(|next, kept| {
+            let goes_on = (next.span, next.channel, next.is_full) == (kept.span, kept.channel, kept.is_full)
+                && next.start - kept.end <= NO_PAUSE * (next.end - kept.start);
+            if goes_on {
+                kept.end = next.end;
+            }
+            goes_on
+        });
+        intervals
+    }
+
+    /// A narrow ramp becomes full thrust for as long as gives the same fuel.
+    fn sharpened(&self, zone: Zone, gauge: &dyn Gauge, primer: &[Series]) -> Zone {
+        if zone.is_full || zone.to - zone.from >= NARROW_RAMP {
+            return zone;
+        }
+        let gain =
+            |x: f64| gauge.gain(zone.channel, &values_at(primer, &series::basis(time_at(zone.from, zone.to, x))));
+        let throttles = TABLES.nodes.map(|x| self.ramp.throttle(gain(x)));
+        let idle = (zone.to - zone.from) * (1.0 - series::integral(&series::from_values(&throttles)) / 2.0);
+        // The idle time goes to the side where the throttle is lower, or to both around a peak.
+        let rise = throttles[series::LAST] - throttles[0];
+        let before = if rise.abs() < LEVEL_THROTTLE { 0.5 } else { f64::from(rise > 0.0) };
+        Zone { from: zone.from + before * idle, to: zone.to - (1.0 - before) * idle, is_full: true, ..zone }
+    }
+
+    /// One step of Gauss-Newton on the times at which full thrust starts or ends. False if it would be too long.
+    fn shift_switches(&self, intervals: &mut [BurnInterval], residual: &[f64]) -> bool {
+        let (moment, problem) = (self.moment, self.moment.problem);
+        // Each switch with how far it may move, and what a unit of its delay delivers.
+        let (mut switches, mut columns): (Vec<(&mut f64, f64)>, Vec<f64>) = (Vec::new(), Vec::new());
+        for BurnInterval { span, channel, start, end, .. } in intervals.iter_mut().filter(|interval| interval.is_full) {
+            let (span, middle) = (&problem.setting.spans[*span], (*start + *end) / 2.0);
+            let (first, last) = problem.within(span.from, span.to).unwrap_or_default();
+            for (time, sign) in [(start, -1.0), (end, 1.0)] {
+                let place = moment.atom_at(*time, *time + INWARD * (middle - *time));
+                let Some(place) = place.filter(|_| first < *time && *time < last) else { continue };
+                let direction = span.gauge.direction(*channel, &moment.primer_at(place.segment, place.x, self.y));
+                let rate = self.limit * span.weight.at(problem.clock_in(span, *time)) / moment.cost_scale;
+                let segment = &moment.basis.segments[place.segment];
+                let column = moment.column(&Atom { direction, ..place });
+                columns.extend(column[..residual.len()].iter().map(|entry| sign * rate * entry));
+                switches.push((
+                    time,
+                    (LONGEST_SHIFT * (segment.end - segment.start)).min(last - middle).min(middle - first),
+                ));
+            }
+        }
+        let Some(shifts) = dense::least_change(&columns, residual) else { return false };
+        if shifts.iter().zip(&switches).any(|(shift, (_, room))| shift.abs() >= *room) {
+            return false;
+        }
+        switches.into_iter().zip(shifts).for_each(|((time, _), shift)| *time += shift);
+        true
+    }
+
+    /// An arc between each two switches, halved until one series follows it.
+    fn arcs(&self, intervals: &[BurnInterval]) -> Vec<ThrustArc> {
+        let problem = self.moment.problem;
+        let burning: f64 = intervals.iter().map(|interval| interval.end - interval.start).sum();
+        let (switches, (first, last)) = (intervals.iter().flat_map(|burn| [burn.start, burn.end]), problem.elapsed());
+        let edges = Piecewise::edges_among(switches, first, last);
+        let mut pending: Vec<(f64, f64)> = edges.windows(2).rev().map(|pair| (pair[0], pair[1])).collect();
+        let mut arcs = Vec::new();
+        while let Some((start, end)) = pending.pop() {
+            let middle = (start + end) / 2.0;
+            let on: Vec<&BurnInterval> =
+                intervals.iter().filter(|burn| burn.start < middle && middle < burn.end).collect();
+            if on.is_empty() || end - start <= NO_ARC * burning {
+                continue;
+            }
+            let span = &problem.setting.spans[on[0].span];
+            let values = TABLES.nodes.map(|x| self.rates(span, &on, (start, end), x));
+            let rates: Vec<Series> =
+                (0..values[0].len()).map(|k| series::from_values(&from_fn(|j| values[j][k]))).collect();
+            // On a ramp the throttle is a tiny difference over a tiny width, and has its rounding.
+            let noise = if on.iter().all(|burn| burn.is_full) { 0.0 } else { 8.0 * f64::EPSILON / self.ramp.width };
+            let roughness = rates.iter().map(series::tail).fold(0.0, f64::max) / self.limit;
+            if roughness > noise && roughness * (end - start) > FIDELITY * burning {
+                pending.extend([(middle, end), (start, middle)]);
+            } else {
+                arcs.push(extract::arc(problem, span, (start, end), rates, self.limit * (FIDELITY + noise)));
+            }
+        }
+        arcs.retain(|arc| arc.start < arc.end);
+        arcs
+    }
+
+    /// At a place in an arc in which the channels `on` fire: the rate of fuel in each channel, or u if it is steered.
+    fn rates(&self, span: &Span, on: &[&BurnInterval], (start, end): (f64, f64), x: f64) -> Vec<f64> {
+        let (moment, is_steered) = (self.moment, span.gauge.smooth().is_some());
+        let mut rates = vec![0.0; if is_steered { moment.basis.inputs } else { span.gauge.channels() }];
+        let Some(place) = moment.atom_at(time_at(start, end, x), time_at(start, end, (1.0 - INWARD) * x)) else {
+            return rates;
+        };
+        let primer = moment.primer_at(place.segment, place.x, self.y);
+        for burn in on {
+            let throttle = if burn.is_full { 1.0 } else { self.ramp.throttle(span.gauge.gain(burn.channel, &primer)) };
+            if is_steered {
+                dense::add_scaled(&mut rates, self.limit * throttle, &span.gauge.direction(0, &primer));
+            } else {
+                rates[burn.channel] = self.limit * throttle;
+            }
+        }
+        rates
+    }
+}

@@ -1,0 +1,366 @@
+//! A primal-dual interior-point method with Mehrotra's predictor and corrector.
+//!
+//! The measures w and the dual y with its sums of squares X solve
+//!
+//!   A w = b,   M*(X) + A'y = c,   X Z = 0,   Z = M(w),   X and Z positive semidefinite.
+//!
+//! Eliminating the step of X leaves H dw = A'dy + g, where H has one block for each measure. Eliminating dw leaves
+//! A H^-1 A' dy = b - A w - A H^-1 g, with a row for each equality. So the work is linear in the number of measures.
+//!
+//! *Screening*: once the dual is near its optimum, a large measure whose reduced cost is far above zero is set to zero
+//! and left out. If that cost is still positive at all times at the end, the optimum is that of the whole program.
+
+use faer::Mat;
+use rayon::prelude::*;
+
+use super::block::{Block, Scratch, StepLengths};
+use super::kernels::{factor_nearly_definite, multiply, solve_lower, solve_upper};
+use super::program::{Measure, Program};
+use crate::dense;
+use crate::interrupt::is_interrupted;
+use crate::solver::log::Log;
+
+/// The relative accuracy aimed at. Rounding in H often ends the progress a little short of it.
+const ACCURACY: f64 = 2e-7;
+/// The blocks are dealt into this many runs, whatever the number of threads, so that results do not depend on it.
+const RUNS: usize = 8;
+
+// The rest are empirical.
+const MOST_ITERATIONS: usize = 80;
+/// Under `ENDGAME`, an iteration that does not bring the inaccuracy under this share of the best is a setback.
+const ENDGAME: f64 = 1e-4;
+const PROGRESS: f64 = 0.7;
+/// So many setbacks on end stop the method; under `NEARLY_THERE`, one does.
+const MOST_SETBACKS: usize = 4;
+const NEARLY_THERE: f64 = 1e-6;
+/// Above this inaccuracy a later point is better than an earlier one, whatever its figures.
+const FAR: f64 = 0.1;
+const SHORTEST_STEP: f64 = 1e-6;
+/// The gap is relative to the objective, unless that is smaller than this.
+const LEAST_OBJECTIVE: f64 = 1e-6;
+/// Between these inaccuracies, a measure is screened out if its reduced cost is above `SCREENING_MARGIN` throughout.
+const SCREENING_RANGE: std::ops::Range<f64> = 1e-3..0.6;
+const SCREENING_MARGIN: f64 = 0.7;
+/// A wrong guess means starting again, and is frequent among many small measures. So only one of this many points goes.
+const WORTH_SCREENING: usize = 48;
+/// After screening, an inaccuracy above this shows that a needed measure has gone, and one under `SCREENED_ACCURACY`
+/// that the method has converged without it.
+const DIVERGING: f64 = 0.9;
+const SCREENED_ACCURACY: f64 = 1e-5;
+/// Below so many floating-point operations in an iteration, threads cost more than they save.
+const WORTH_THREADS: usize = 3_000_000;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Screening {
+    On,
+    Off,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Termination {
+    Solved,
+    /// Rounding has ended the progress.
+    Stalled,
+    /// A factorisation failed, or no step stays inside the cones.
+    NumericalError,
+    /// Without the measures that were screened out, the program seems to have no optimum.
+    Diverged,
+    OutOfIterations,
+}
+
+pub struct Solution {
+    pub weights: Vec<Vec<f64>>,
+    pub dual: Vec<f64>,
+    /// b . y
+    pub optimum: f64,
+    /// The largest of the relative gap and the two infeasibilities.
+    pub inaccuracy: f64,
+}
+
+/// How far a point is from optimal.
+struct Progress {
+    /// b - A w
+    primal_residual: Vec<f64>,
+    dual_objective: f64,
+    inaccuracy: f64,
+}
+
+/// The state of the iteration.
+struct Solver<'a> {
+    program: &'a Program,
+    blocks: Vec<Block<'a>>,
+    dual: Vec<f64>,
+    scratches: Vec<Scratch>,
+    is_threaded: bool,
+    /// The Cholesky factor of the Schur complement A H^-1 A'.
+    schur: Mat<f64>,
+    best: Solution,
+    setbacks: usize,
+    iterations: usize,
+}
+
+/// The best point that the method finds.
+pub fn solve(program: &Program, screening: Screening, log: &mut Log) -> Solution {
+    let mut solver = Solver::new(program);
+    let termination = solver.run(screening, log);
+    log.note(|| format!("{termination:?}"));
+    let (best, has_screened) = (&solver.best, solver.has_screened());
+    let is_justified = |(measure, weights): (&Measure, &Vec<f64>)| {
+        weights.iter().any(|&weight| weight != 0.0) || measure.has_reduced_cost_above(&best.dual, 0.0)
+    };
+    let stands = || best.inaccuracy < SCREENED_ACCURACY && program.measures.iter().zip(&best.weights).all(is_justified);
+    if !has_screened || stands() || log.must_stop() { solver.best } else { solve(program, Screening::Off, log) }
+}
+
+impl<'a> Solver<'a> {
+    fn new(program: &'a Program) -> Self {
+        let order =
+            |measure: &Measure| measure.nodal.points * measure.cone.pencils.iter().map(|p| p.size).sum::<usize>();
+        // The optimum is of order 1; the start has a few times that mass in all.
+        let barrier = 10.0 / program.measures.iter().map(order).sum::<usize>() as f64;
+        let blocks: Vec<Block> = program.measures.iter().map(|measure| Block::new(measure, barrier)).collect();
+        let work: usize = blocks.iter().map(|block| 4 * block.weights.len().pow(3) + 20_000).sum();
+        let rows = program.rhs.len();
+        Self {
+            program,
+            blocks,
+            dual: vec![0.0; rows],
+            scratches: (0..RUNS).map(|_| Scratch::default()).collect(),
+            is_threaded: work > WORTH_THREADS && rayon::current_num_threads() > 1,
+            schur: Mat::zeros(rows, rows),
+            best: Solution { weights: Vec::new(), dual: Vec::new(), optimum: 0.0, inaccuracy: f64::INFINITY },
+            setbacks: 0,
+            iterations: 0,
+        }
+    }
+
+    fn run(&mut self, screening: Screening, log: &mut Log) -> Termination {
+        loop {
+            let mut progress = self.progress();
+            if screening == Screening::On && SCREENING_RANGE.contains(&progress.inaccuracy) && self.screen() {
+                progress = self.progress();
+            }
+            log.note(|| {
+                format!("scaled objective {:.8e}  inaccuracy {:.1e}", progress.dual_objective, progress.inaccuracy)
+            });
+            if self.has_screened() && progress.inaccuracy > DIVERGING {
+                return Termination::Diverged;
+            }
+            self.remember(&progress);
+            if let Some(termination) = self.check_termination(log) {
+                return termination;
+            }
+            if !self.iterate(&progress.primal_residual) {
+                return Termination::NumericalError;
+            }
+            self.iterations += 1;
+            log.count(1);
+        }
+    }
+
+    /// Counts a setback, and keeps the point if it is the best.
+    fn remember(&mut self, &Progress { dual_objective, inaccuracy, .. }: &Progress) {
+        let best = self.best.inaccuracy;
+        self.setbacks = if inaccuracy < PROGRESS * best || best > ENDGAME { 0 } else { self.setbacks + 1 };
+        if inaccuracy < best || (best > FAR && inaccuracy.is_finite()) || self.iterations == 0 {
+            self.best =
+                Solution { weights: self.weights(), dual: self.dual.clone(), optimum: dual_objective, inaccuracy };
+        }
+    }
+
+    fn check_termination(&self, log: &Log) -> Option<Termination> {
+        let most_setbacks = if self.best.inaccuracy < NEARLY_THERE { 1 } else { MOST_SETBACKS };
+        if self.best.inaccuracy < ACCURACY {
+            Some(Termination::Solved)
+        } else if self.setbacks >= most_setbacks {
+            Some(Termination::Stalled)
+        } else if self.iterations == MOST_ITERATIONS || log.remaining() <= 1 || is_interrupted() {
+            // One iteration of the user's cap is kept for the proof of a bound.
+            Some(Termination::OutOfIterations)
+        } else {
+            None
+        }
+    }
+
+    /// Applies `work` to each run of blocks, on as many threads as pay.
+    fn each_run<T: Send>(&mut self, work: impl Fn(&mut [Block<'a>], &mut Scratch) -> T + Sync) -> Vec<T> {
+        let length = self.blocks.len().div_ceil(RUNS).max(1);
+        if self.is_threaded {
+            let runs = self.blocks.par_chunks_mut(length).zip(&mut self.scratches);
+            runs.map(|(run, scratch)| work(run, scratch)).collect()
+        } else {
+            self.blocks.chunks_mut(length).map(|run| work(run, &mut self.scratches[0])).collect()
+        }
+    }
+
+    /// Leaves out the measures whose reduced cost is far above zero. Whether there were any.
+    fn screen(&mut self) -> bool {
+        let count = self.blocks.len();
+        self.blocks.retain(|block| {
+            block.weights.len() < WORTH_SCREENING || !block.measure.has_reduced_cost_above(&self.dual, SCREENING_MARGIN)
+        });
+        self.blocks.len() < count
+    }
+
+    fn has_screened(&self) -> bool {
+        self.blocks.len() < self.program.measures.len()
+    }
+
+    /// The weights of every measure, those left out too.
+    fn weights(&self) -> Vec<Vec<f64>> {
+        let mut blocks = self.blocks.iter().peekable();
+        let weights = |measure: &Measure| {
+            blocks
+                .next_if(|block| std::ptr::eq(block.measure, measure))
+                .map_or(vec![0.0; measure.cost.len()], |block| block.weights.clone())
+        };
+        self.program.measures.iter().map(weights).collect()
+    }
+
+    fn progress(&mut self) -> Progress {
+        let dual = self.dual.clone();
+        let dual_residuals =
+            self.each_run(|run, _| run.iter_mut().map(|block| block.dual_residual(&dual)).fold(0.0, f64::max));
+        let (mut primal_residual, mut cost) = (self.program.rhs.clone(), 0.0);
+        for block in &self.blocks {
+            block.subtract_from_rows(&mut primal_residual, &block.measure.coefficients, &block.weights);
+            cost += dense::dot(&block.measure.cost, &block.weights);
+        }
+        let dual_objective = dense::dot(&self.program.rhs, &dual);
+        let gap = (cost - dual_objective).abs() / cost.abs().max(dual_objective.abs()).max(LEAST_OBJECTIVE);
+        let worst = dense::max_abs(&[gap, dense::max_abs(&primal_residual), dense::max_abs(&dual_residuals)]);
+        Progress { primal_residual, dual_objective, inaccuracy: if worst.is_nan() { f64::INFINITY } else { worst } }
+    }
+
+    /// Factors each block of H, and then the Schur complement.
+    fn factorise(&mut self) -> bool {
+        let are_factored = self.each_run(|run, scratch| run.iter_mut().all(|block| block.factorise(scratch)));
+        if are_factored.contains(&false) {
+            return false;
+        }
+        let mut schur = Mat::<f64>::zeros(self.dual.len(), self.dual.len());
+        for block in &self.blocks {
+            let rows = &block.measure.rows;
+            let mut part = Mat::zeros(rows.len(), rows.len());
+            multiply(part.as_mut(), block.reduced.transpose(), block.reduced.as_ref());
+            for (k, &column) in rows.iter().enumerate() {
+                let target = schur.col_as_slice_mut(column);
+                rows.iter().zip(part.col_as_slice(k)).for_each(|(&row, entry)| target[row] += entry);
+            }
+        }
+        factor_nearly_definite(&schur, &mut self.schur)
+    }
+
+    fn complementarity(&self, lengths: StepLengths) -> f64 {
+        self.blocks.iter().map(|block| block.complementarity(lengths)).sum()
+    }
+
+    /// One step of the predictor and the corrector. False if none can be taken.
+    fn iterate(&mut self, primal_residual: &[f64]) -> bool {
+        if !self.factorise() {
+            return false;
+        }
+        let now = self.complementarity(StepLengths::both(0.0));
+        let (_, predicted) = self.direction(primal_residual, None, 1.0);
+        // As in SDPT3: the shorter the predictor's step, the more centring, and the further from the boundary.
+        let shortest = predicted.primal.min(predicted.dual);
+        let centring =
+            (self.complementarity(predicted) / now).clamp(0.0, 1.0).powf((3.0 * shortest * shortest).max(1.5));
+        let to_boundary = 0.92 + 0.07 * shortest;
+        let barrier = centring * now / self.blocks.iter().map(Block::order).sum::<usize>() as f64;
+        let (dual_step, longest) = self.direction(primal_residual, Some(barrier), 1.0 / to_boundary);
+        let lengths = StepLengths { primal: to_boundary * longest.primal, dual: to_boundary * longest.dual };
+        self.each_run(|run, _| run.iter_mut().for_each(|block| block.advance(lengths)));
+        dense::add_scaled(&mut self.dual, lengths.dual, &dual_step);
+        longest.primal.max(longest.dual) > SHORTEST_STEP
+    }
+
+    /// The step of the dual, and how far, up to `longest`, the measures and the dual can go.
+    fn direction(&mut self, primal_residual: &[f64], barrier: Option<f64>, longest: f64) -> (Vec<f64>, StepLengths) {
+        self.each_run(|run, _| run.iter_mut().for_each(|block| block.set_rhs(barrier)));
+        let mut step = primal_residual.to_vec();
+        self.blocks.iter().for_each(|block| block.subtract_from_rows(&mut step, &block.reduced, &block.rhs));
+        solve_lower(&self.schur, &mut step);
+        solve_upper(&self.schur, &mut step);
+        let limits = self.each_run(|run, _| {
+            run.iter_mut().fold(StepLengths::both(longest), |lengths, block| {
+                block.find_step(&step);
+                block.limit(lengths)
+            })
+        });
+        let shorter =
+            |a: StepLengths, b: StepLengths| StepLengths { primal: a.primal.min(b.primal), dual: a.dual.min(b.dual) };
+        (step, limits.into_iter().fold(StepLengths::both(longest), shorter))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use super::*;
+    use crate::chebyshev::interpolant;
+    use crate::solver::methods::lmi::cone::Cone;
+    use crate::solver::methods::lmi::relaxation::fuel_atoms;
+    use crate::solver::options::Options;
+
+    /// The least fuel in these cones for which the integral of `function`(x) u is `rhs`.
+    fn program(cones: Vec<Cone>, points: usize, function: impl Fn(f64) -> f64, rhs: &[f64]) -> Program {
+        let (mut program, nodes) = (Program::new(rhs.to_vec()), interpolant::nodes(points));
+        for cone in cones {
+            let effect = |row: usize, node: usize, u: &[f64]| function(nodes[node]) * u[row];
+            program.add(&Arc::new(cone), points, (0..rhs.len()).collect(), |_| 1.0, effect);
+        }
+        program
+    }
+
+    fn run(program: &Program, screening: Screening, cap: usize) -> (Termination, Solver<'_>) {
+        let mut solver = Solver::new(program);
+        (solver.run(screening, &mut Log::new(&Options::default().max_iterations(cap))), solver)
+    }
+
+    fn peak(x: f64) -> f64 {
+        2.0 - (x - 0.3).powi(2)
+    }
+
+    fn ray(sign: f64) -> Cone {
+        Cone::ray([sign][..].into())
+    }
+
+    #[test]
+    fn a_scalar_measure_gathers_at_the_peak_between_the_points() {
+        for points in [4, 9, 40] {
+            let program = program(vec![ray(1.0), ray(-1.0)], points, peak, &[1.0]);
+            let (_, Solver { best, iterations, .. }) = run(&program, Screening::Off, 100);
+            assert!(best.inaccuracy < 1e-6 && iterations < 20 && (best.optimum - 0.5).abs() < 1e-6);
+            let atoms = fuel_atoms(&program.measures[0], &best.weights[0], 1e-3);
+            assert!(atoms.iter().all(|atom| (atom.0 - 0.3).abs() < 1e-2), "{atoms:?}");
+        }
+    }
+
+    #[test]
+    fn the_cones_of_the_norms_cost_the_norm() {
+        for (cone, norm) in [(Cone::euclidean(2), 1.0), (Cone::power(2, 3), 0.728_f64.cbrt())] {
+            let program = program(vec![cone], 6, peak, &[0.6, -0.8]);
+            let best = run(&program, Screening::Off, 100).1.best;
+            assert!((best.optimum - norm / 2.0).abs() < 1e-5, "{} for {norm}", best.optimum);
+        }
+    }
+
+    #[test]
+    fn screening_leaves_the_optimum_alone() {
+        let program = program(vec![ray(1.0), ray(-1.0)], 50, peak, &[1.0]);
+        let solver = run(&program, Screening::On, 100).1;
+        assert!(solver.has_screened() && (solver.best.optimum - 0.5).abs() < 1e-6);
+    }
+
+    #[test]
+    fn says_why_it_stops() {
+        let feasible = program(vec![ray(1.0)], 6, peak, &[1.0]);
+        assert_eq!(run(&feasible, Screening::Off, 100).0, Termination::Solved);
+        assert_eq!(run(&feasible, Screening::Off, 3).0, Termination::OutOfIterations);
+        let infeasible = program(vec![ray(1.0)], 6, peak, &[-1.0]);
+        let (termination, solver) = run(&infeasible, Screening::Off, 100);
+        assert!(termination != Termination::Solved && solver.best.inaccuracy > 0.1);
+    }
+}

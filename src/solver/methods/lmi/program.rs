@@ -1,0 +1,87 @@
+//! A semidefinite program over measures: minimise cost . w subject to linear equalities, with each measure's
+//! weights w in its cone. Measures meet in the equalities only.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use faer::Mat;
+
+use super::cone::Cone;
+use super::localising::Nodal;
+use crate::chebyshev::{interpolant, series};
+use crate::dense;
+use crate::problem::gauge::Input;
+
+pub struct Measure {
+    pub cone: Arc<Cone>,
+    pub nodal: Arc<Nodal>,
+    /// For each component and point.
+    pub cost: Vec<f64>,
+    /// The equalities that it enters, and a column of coefficients for each.
+    pub rows: Vec<usize>,
+    pub coefficients: Mat<f64>,
+}
+
+impl Measure {
+    /// c - A'y at each point.
+    pub fn reduced_cost(&self, dual: &[f64]) -> Vec<f64> {
+        let mut net = self.cost.clone();
+        self.rows
+            .iter()
+            .enumerate()
+            .for_each(|(k, &row)| dense::add_scaled(&mut net, -dual[row], self.coefficients.col_as_slice(k)));
+        net
+    }
+
+    /// Whether this is one measure of fuel whose reduced cost is above `margin` at all times, and not only at the points.
+    pub fn has_reduced_cost_above(&self, dual: &[f64], margin: f64) -> bool {
+        let net = self.reduced_cost(dual);
+        if self.cone.components.len() > 1 || self.nodal.points == 1 || net.iter().any(|&cost| cost <= margin) {
+            return false;
+        }
+        // On four times as many points as its degree, a polynomial about its middle value shows all but 9 % of its
+        // size (Ehlich and Zeller).
+        let (polynomial, places) = (self.nodal.series(&net), interpolant::nodes(4 * self.nodal.points));
+        let values = places.iter().map(|&x| series::evaluate(&polynomial, x));
+        let (low, high) =
+            values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| (low.min(value), high.max(value)));
+        low - 0.045 * (high - low) > margin
+    }
+}
+
+#[derive(Default)]
+pub struct Program {
+    pub measures: Vec<Measure>,
+    pub rhs: Vec<f64>,
+    nodals: BTreeMap<usize, Arc<Nodal>>,
+}
+
+impl Program {
+    pub fn new(rhs: Vec<f64>) -> Self {
+        Self { rhs, ..Self::default() }
+    }
+
+    /// Adds a measure on so many points. `price` is the cost of a unit of fuel at a point, and `effect` the
+    /// coefficient, in the k-th of the `rows`, of an input at a point.
+    pub fn add(
+        &mut self,
+        cone: &Arc<Cone>,
+        points: usize,
+        rows: Vec<usize>,
+        price: impl Fn(usize) -> f64,
+        effect: impl Fn(usize, usize, &[f64]) -> f64,
+    ) {
+        let nodal = self.nodals.entry(points).or_insert_with(|| Arc::new(Nodal::new(points))).clone();
+        let (components, unknowns) = (&cone.components, cone.components.len() * points);
+        let cost = (0..unknowns).map(|v| components[v / points].fuel * price(v % points)).collect();
+        let coefficients =
+            Mat::from_fn(unknowns, rows.len(), |v, k| effect(k, v % points, &components[v / points].input));
+        self.measures.push(Measure { cone: cone.clone(), nodal, cost, rows, coefficients });
+    }
+
+    /// Adds a nonnegative number: a measure on one point.
+    pub fn add_number(&mut self, price: f64, column: impl IntoIterator<Item = (usize, f64)>) {
+        let (rows, entries): (Vec<usize>, Vec<f64>) = column.into_iter().filter(|entry| entry.1 != 0.0).unzip();
+        self.add(&Arc::new(Cone::ray(Input::new())), 1, rows, |_| price, |k, _, _| entries[k]);
+    }
+}

@@ -1,0 +1,76 @@
+//! What the user may ask of a solve.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use super::settings::{BOUNDED_THRUST_GAP, CONSTRAINED_GAP, IMPULSIVE_GAP, Tolerance};
+use crate::problem::Problem;
+
+/// How a plan is found. With constraints or an engine limit it chooses the first stage;
+/// [`Plan::algorithm`](crate::Plan::algorithm) says what made the plan.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Method {
+    /// The faster method first, and the other if that does not certify. A plan never names it.
+    #[default]
+    Auto,
+    /// The moment LMI, solved by an interior-point method.
+    Lmi,
+    /// Column generation in continuous time.
+    Exchange,
+    /// Fixed times. Only [`Problem::solve_on_grid`] makes such plans.
+    Grid,
+}
+
+impl fmt::Display for Method {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&format!("{self:?}").to_lowercase())
+    }
+}
+
+/// How to solve. The default is [`Method::Auto`] at the problem's own tolerance, with no cap.
+#[derive(Debug, Clone, Copy, Default)]
+#[must_use]
+pub struct Options {
+    pub(crate) method: Method,
+    pub(crate) tolerance: Option<f64>,
+    pub(crate) max_iterations: Option<usize>,
+    pub(crate) verbose: bool,
+    /// For measuring what the LMI achieves alone.
+    pub(crate) forbids_repair: bool,
+}
+
+impl Options {
+    /// The method that must do the work.
+    pub fn method(self, method: Method) -> Self {
+        Self { method, ..self }
+    }
+
+    /// The relative gap within which a plan is optimal, in place of the problem's.
+    pub fn tolerance(self, tolerance: f64) -> Self {
+        Self { tolerance: Some(tolerance), ..self }
+    }
+
+    /// Stops after so many [iterations](crate::Plan::iterations) of all stages together, with the best plan so far
+    /// and an honest status.
+    pub fn max_iterations(self, cap: usize) -> Self {
+        Self { max_iterations: Some(cap), ..self }
+    }
+
+    /// Writes a log of the iterations to standard error.
+    pub fn verbose(self, verbose: bool) -> Self {
+        Self { verbose, ..self }
+    }
+
+    pub(crate) fn tolerance_for(&self, problem: &Problem) -> Tolerance {
+        let default = match problem.max_acceleration() {
+            _ if problem.is_constrained() => CONSTRAINED_GAP,
+            Some(_) => BOUNDED_THRUST_GAP,
+            None => IMPULSIVE_GAP,
+        };
+        let stated = self.tolerance.or(problem.tolerance());
+        Tolerance { gap: stated.unwrap_or(default), is_default: stated.is_none() }
+    }
+}

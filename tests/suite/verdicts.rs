@@ -1,0 +1,89 @@
+//! Problems on which a verdict is easily false.
+
+use lawden::{Method, Options, Status};
+
+use crate::support::*;
+use crate::witnessed::Witnessed;
+
+/// Each file of `cases/verdicts` says what it tries. A plan of cost `best` is known, and none costs under `least`.
+#[test]
+fn the_hard_cases_are_decided_rightly() {
+    let cases = [
+        ("early-wall", 2.3678795, 2.3678794),
+        ("growing-row", 0.18393973, 0.1839),
+        ("halo-month", 9.0042804e-5, 9.0042803e-5),
+        ("l1-box", 0.000501015, 0.0005007),
+        ("l1-waypoint", 0.000903534, 0.000903),
+        ("late-wall", 2.00000002, 2.0),
+        ("narrow-band", 0.04, 0.0399),
+        ("spike-in-b", 0.333333334, 0.333333333),
+        ("spike-in-bound", 8.0001, 7.99),
+    ];
+    for (name, best, least) in cases {
+        let plan = case(&format!("verdicts/{name}")).solve().unwrap();
+        assert_eq!(plan.status(), Status::Optimal, "{name}: {:?}", plan.reason());
+        assert!(plan.lower_bound() <= best && plan.cost() >= least, "{name}: {plan}");
+    }
+    assert_eq!(case("verdicts/target-behind-wall").solve().unwrap().status(), Status::Infeasible);
+    assert!(case("verdicts/halo-month").solve().unwrap().gap() < 1e-9);
+}
+
+#[test]
+fn a_narrow_feature_counts_in_every_formula() {
+    for (centre, width) in [(0.3137, 1e-4), (0.9021, 1e-6), (0.0517, 1e-8)] {
+        let bumps = [
+            (format!("exp(-((t - {centre})/{width})^2)"), std::f64::consts::PI.sqrt()),
+            (format!("max(0, 1 - abs(t - {centre})/{width})"), 1.0),
+            (format!("(tanh((t - {centre})/{width} + 20) - tanh((t - {centre})/{width} - 20))/2"), 40.0),
+        ];
+        for (bump, area) in bumps {
+            // Its integral is 1.
+            let pulse = format!("{bump}/{}", area * width);
+            let check = |dynamics: String, initial: &str, target: &str, more: String, cost: f64| {
+                let text = linear("end = 1", &dynamics, initial, target, &more);
+                let plan = read(&text).solve().unwrap();
+                let is_right = plan.lower_bound() <= cost * (1.0 + 1e-12) && (plan.cost() / cost - 1.0).abs() < 1e-4;
+                assert!(is_right && plan.status() == Status::Optimal, "{text}\n{plan}");
+            };
+            let plain = || String::from("A = [[0]]\nB = [[1]]");
+            check(format!("A = [[0]]\nB = [[\"1 + 3*{bump}\"]]"), "[0]", "[1]", String::new(), 0.25);
+            check(format!("A = [[\"{pulse}\"]]\nB = [[1]]"), "[0]", "[1]", String::new(), (-1.0_f64).exp());
+            check(format!("{}\ndrift = [\"{pulse}\"]", plain()), "[0]", "[3]", String::new(), 2.0);
+            check(plain(), "[0]", "[1]", format!("[cost]\nweight = \"1 - 0.75*{bump}\""), 0.25);
+            check(plain(), "[0]", "[0]", format!("[[constraints]]\nstate = [1]\nmin = \"2*{bump} - 1\""), 2.0);
+            check(plain(), "[1]", "[1]", format!("[[constraints]]\nstate = [\"1 + 3*{bump}\"]\nmax = 2"), 1.0);
+        }
+    }
+}
+
+/// The stress command runs many more.
+#[test]
+fn no_verdict_contradicts_a_witness() {
+    let seeds = (0..30).map(|seed| (seed, false)).chain((0..4).map(|seed| (seed, true)));
+    let mut optimal = 0;
+    for (seed, is_constrained) in seeds {
+        let witnessed = Witnessed::new(seed, is_constrained);
+        let plan = witnessed.case.builder.clone().build().unwrap().solve().unwrap();
+        assert_eq!(witnessed.contradiction(&plan), None, "seed {seed}: {}", witnessed.case.description);
+        optimal += usize::from(plan.status() == Status::Optimal);
+    }
+    assert!(optimal >= 32, "{optimal}");
+}
+
+/// `docs/method.md` gives the count.
+#[test]
+fn the_lmi_certifies_without_repair() {
+    let options = lawden::internal::without_repair(Options::default().method(Method::Lmi));
+    let files = ["core", "costs"].iter().flat_map(|folder| std::fs::read_dir(format!("tests/cases/{folder}")).unwrap());
+    let (mut count, mut undecided) = (0, Vec::new());
+    for path in files.map(|entry| entry.unwrap().path()) {
+        let plan = lawden::Problem::load(&path).unwrap().solve_with(&options).unwrap();
+        assert!(plan.stages().iter().all(|stage| !["repair", "exchange"].contains(&stage.name.as_str())));
+        count += 1;
+        if plan.status() == Status::Uncertified {
+            undecided.push(path);
+        }
+    }
+    println!("{} of {count}; not {undecided:?}", count - undecided.len());
+    assert!(10 * undecided.len() <= count, "{undecided:?}");
+}

@@ -1,0 +1,63 @@
+//! Solves seeded random problems, and looks for false verdicts.
+//!
+//! `cargo run --release -p lawden-tools --example stress -- [free|feasible|constrained] [COUNT] [FIRST_SEED]`
+
+mod free;
+#[path = "../../tests/suite/random.rs"]
+mod random;
+mod trials;
+#[path = "../../tests/suite/witnessed.rs"]
+mod witnessed;
+
+use std::ops::Range;
+use std::process::ExitCode;
+
+use lawden::{Options, Status};
+use trials::Trial;
+use witnessed::Witnessed;
+
+/// The rows of the table, each with what shows it in a problem's description.
+const FEATURES: [(&str, &str); 5] = [
+    ("with an engine limit", "engine"),
+    ("with drift", ", drift"),
+    ("with target ranges", "ranges"),
+    ("with unstable dynamics", "growth"),
+    ("with a narrow feature", "spike"),
+];
+
+/// Problems that are feasible by construction. Whether no verdict and no bound is false.
+fn around_witnesses(title: &str, seeds: Range<u64>, is_constrained: bool) -> bool {
+    // One seed alone is being looked into, so its stages are shown.
+    let options = Options::default().verbose(seeds.end == seeds.start + 1);
+    let trial = |seed: u64| {
+        let witnessed = Witnessed::new(seed, is_constrained);
+        let (plan, description) =
+            (witnessed.case.builder.clone().build()?.solve_with(&options)?, &witnessed.case.description);
+        if plan.status() == Status::Uncertified || plan.seconds() > 5.0 {
+            println!("seed {seed} ({description}; {:.2} s): {}", plan.seconds(), plan.reason().unwrap_or("slow"));
+        }
+        let rows = FEATURES.iter().filter(|feature| description.contains(feature.1)).map(|feature| feature.0);
+        Ok(Trial {
+            verdicts: rows.chain(["all"]).map(|row| (row.to_owned(), plan.status())).collect(),
+            fault: witnessed.contradiction(&plan).map(|fault| format!("{fault} ({description})")),
+            seconds: plan.seconds(),
+        })
+    };
+    trials::run(title, seeds, trial).faults == 0
+}
+
+fn main() -> ExitCode {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    let number = |place: usize| arguments.get(place).map(|text| text.parse::<u64>().expect("a whole number"));
+    let seeds = |family: &str, usual: u64| {
+        let first = number(2).unwrap_or(0);
+        arguments.first().is_none_or(|wanted| wanted == family).then(|| first..first + number(1).unwrap_or(usual))
+    };
+    let outcomes = [
+        seeds("free", 10_000).map(free::run),
+        seeds("feasible", 30_000).map(|seeds| around_witnesses("Around a witness", seeds, false)),
+        seeds("constrained", 200).map(|seeds| around_witnesses("Around a witness, constrained", seeds, true)),
+    ];
+    assert!(outcomes.iter().any(Option::is_some), "the families are free, feasible and constrained");
+    if outcomes.contains(&Some(false)) { ExitCode::FAILURE } else { ExitCode::SUCCESS }
+}
