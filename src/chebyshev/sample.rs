@@ -228,31 +228,44 @@ impl Sampler<'_> {
         Ok(())
     }
 
-    /// Gives each sliver one value: that of the instant which stands out from both sides, if there is one.
+    /// Gives each sliver one value: that of the instant which stands out from both sides, if there is one. A steep
+    /// cusp is many slivers in a row, so the sides are those of the whole row.
     fn settle_slivers(&self, pieces: &mut [Piece]) -> Result<(), Failure> {
-        for piece in pieces.iter_mut().filter(|piece| piece.shape != Shape::Smooth) {
-            let mut times: Vec<f64> = (0..=64).map(|i| piece.time(f64::from(i) / 32.0 - 1.0)).collect();
-            times.extend([-self.origin].iter().filter(|zero| (piece.start..=piece.end).contains(zero)));
-            let samples = times.into_iter().map(|time| self.read(time)).collect::<Result<Vec<_>, _>>()?;
+        for row in pieces.chunk_by_mut(|a, b| a.shape == b.shape).filter(|row| row[0].shape != Shape::Smooth) {
+            let (start, end) = (row[0].start, row[row.len() - 1].end);
             // An end of the horizon has no other side.
-            let left = if piece.start == self.start { &samples[64].1 } else { &samples[0].1 };
-            let right = if piece.end == self.end { left } else { &samples[64].1 };
+            let left = self.read(if start == self.start { end } else { start })?.1;
+            let right = if end == self.end { left.clone() } else { self.read(end)?.1 };
             let protrusion = |values: &[f64]| {
                 let outside = |c: usize| (values[c] - left[c].max(right[c])).max(left[c].min(right[c]) - values[c]);
                 (0..self.channels).map(|c| outside(c) / larger(self.scales[c], f64::MIN_POSITIVE)).fold(0.0, f64::max)
             };
-            let higher = |best: Probe, next: Probe| if protrusion(&next.1) > protrusion(&best.1) { next } else { best };
-            let best = samples.iter().cloned().fold(samples[32].clone(), higher);
-            // Early in the horizon there are floating-point times between those samples, and a cusp may be at one.
-            let between = (-32..=32).map(|i| best.0 + f64::from(i) * piece.width() / 2048.0);
-            let closer =
-                between.map(|time| self.read(time.clamp(piece.start, piece.end))).collect::<Result<Vec<_>, _>>()?;
-            let (time, values) = closer.into_iter().fold(best, higher);
-            let instant = (protrusion(&values) > 1e-13).then_some(time.clamp(piece.start, piece.end));
-            let series: Vec<Series> = values.iter().map(|&v| series::constant(v)).collect();
-            *piece = Piece { shape: Shape::Sliver { instant }, ..Piece::exact(piece.start, piece.end, series) };
+            for piece in row {
+                let (time, values) = self.highest(piece, protrusion)?;
+                let instant = (protrusion(&values) > 1e-13).then_some(time.clamp(piece.start, piece.end));
+                let series: Vec<Series> = values.iter().map(|&v| series::constant(v)).collect();
+                *piece = Piece { shape: Shape::Sliver { instant }, ..Piece::exact(piece.start, piece.end, series) };
+            }
         }
         Ok(())
+    }
+
+    /// The time in a sliver at which `height` is greatest, or its middle. Early in the horizon a sliver holds many
+    /// floating-point numbers, so the search closes in twice.
+    fn highest(&self, sliver: &Piece, height: impl Fn(&[f64]) -> f64) -> Result<Probe, Failure> {
+        let mut best = self.read(sliver.time(0.0))?;
+        for step in [sliver.width() / 64.0, sliver.width() / 2048.0] {
+            let centre = best.0;
+            let around = (-32..=32).map(|i| (centre + f64::from(i) * step).clamp(sliver.start, sliver.end));
+            let marked = [sliver.start, sliver.end, -self.origin];
+            for time in around.chain(marked).filter(|time| (sliver.start..=sliver.end).contains(time)) {
+                let probe = self.read(time)?;
+                if height(&probe.1) > height(&best.1) {
+                    best = probe;
+                }
+            }
+        }
+        Ok(best)
     }
 }
 
@@ -310,6 +323,19 @@ mod tests {
         let spike = |t: f64, out: &mut [f64]| out[0] = 1.0 + (-((t - centre) / width).powi(2)).exp() / width;
         let fitted = sample(&spike, 1, 0.0, &[0.0, 1.0], &landmarks).unwrap();
         assert!((fitted.at(centre)[0] * width - 1.0).abs() < 1e-6);
+    }
+
+    #[test]
+    fn the_tip_of_a_steep_cusp_is_kept() {
+        let mut random = fastrand::Rng::with_seed(3);
+        for _ in 0..100 {
+            let (centre, width) = (0.1 + 0.8 * random.f64(), 1e-8 * (1.0 + 99.0 * random.f64()));
+            let cusp = |t: f64, out: &mut [f64]| out[0] = 1.0 + (-((t - centre) / width).abs()).exp();
+            let fitted = sample(&cusp, 1, 0.0, &[0.0, 1.0], &[centre - width, centre]).unwrap();
+            let kept = fitted.pieces.iter().filter(|piece| piece.shape != Shape::Sliver { instant: None });
+            let top = |piece: &Piece| series::max(&series::to_values(&piece.series[0])) + piece.error[0];
+            assert!(kept.map(top).fold(0.0, f64::max) > 2.0 - 1e-12, "{centre}, {width}");
+        }
     }
 
     #[test]

@@ -6,7 +6,7 @@ mod free;
 #[path = "../../tests/suite/random.rs"]
 mod random;
 mod trials;
-#[path = "../../tests/suite/witnessed.rs"]
+#[path = "../../tests/suite/witnessed/mod.rs"]
 mod witnessed;
 
 use std::ops::Range;
@@ -27,12 +27,21 @@ const FEATURES: [(&str, &str); 5] = [
 
 /// Problems that are feasible by construction. Whether no verdict and no bound is false.
 fn around_witnesses(title: &str, seeds: Range<u64>, is_constrained: bool) -> bool {
-    // One seed alone is being looked into, so its stages are shown.
-    let options = Options::default().verbose(seeds.end == seeds.start + 1);
+    // One seed alone is being looked into, so its stages, its plan and its witness are shown.
+    let is_alone = seeds.end == seeds.start + 1;
+    let options = Options::default().verbose(is_alone);
     let trial = |seed: u64| {
         let witnessed = Witnessed::new(seed, is_constrained);
         let (plan, description) =
             (witnessed.case.builder.clone().build()?.solve_with(&options)?, &witnessed.case.description);
+        if is_alone {
+            println!(
+                "{description}\n{plan}\n{:?}\nwitness: {:?} {:?}",
+                plan.impulses(),
+                witnessed.impulses,
+                witnessed.arcs
+            );
+        }
         if plan.status() == Status::Uncertified || plan.seconds() > 5.0 {
             println!("seed {seed} ({description}; {:.2} s): {}", plan.seconds(), plan.reason().unwrap_or("slow"));
         }

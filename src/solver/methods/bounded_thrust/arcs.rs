@@ -46,20 +46,19 @@ struct ControlLaw<'a> {
     limit: f64,
     y: &'a [f64],
     ramp: Ramp,
+    fidelity: f64,
 }
 
-/// The arcs for the dual `y`. A short burn hangs on the last digits of the dual, so the switching times are then moved
-/// as little as makes up for what is missed.
+/// The arcs for the dual `y`.
 pub fn arcs(moment: &MomentProblem, limit: f64, y: &[f64], ramp: Ramp) -> Result<Vec<ThrustArc>> {
-    let law = ControlLaw { moment, limit, y, ramp };
-    let mut intervals = law.intervals();
-    let first = Controls::of_arcs(law.arcs(&intervals));
-    let before = residual(moment, &first)?;
-    if !law.shift_switches(&mut intervals, &before) {
-        return Ok(first.arcs);
+    let (controls, miss) = ControlLaw { moment, limit, y, ramp, fidelity: FIDELITY }.plan()?;
+    if miss <= FIDELITY {
+        return Ok(controls.arcs);
     }
-    let second = Controls::of_arcs(law.arcs(&intervals));
-    Ok(if dense::max_abs(&residual(moment, &second)?) < dense::max_abs(&before) { second.arcs } else { first.arcs })
+    // Where the direction turns sharply there are many arcs, and their errors add up.
+    let fidelity = FIDELITY / controls.arcs.len().max(1) as f64;
+    let (finer, finer_miss) = ControlLaw { moment, limit, y, ramp, fidelity }.plan()?;
+    Ok(if finer_miss < miss { finer.arcs } else { controls.arcs })
 }
 
 /// What a plan leaves of the right side, once the ranges of the target have taken up what they can.
@@ -70,6 +69,21 @@ fn residual(moment: &MomentProblem, controls: &Controls) -> Result<Vec<f64>> {
 }
 
 impl ControlLaw<'_> {
+    /// The plan, and the size of its residual. A short burn hangs on the last digits of the dual, so the switching
+    /// times are moved as little as makes up for what is missed.
+    fn plan(&self) -> Result<(Controls, f64)> {
+        let mut intervals = self.intervals();
+        let first = Controls::of_arcs(self.arcs(&intervals));
+        let missed = residual(self.moment, &first)?;
+        let before = dense::max_abs(&missed);
+        if !self.shift_switches(&mut intervals, &missed) {
+            return Ok((first, before));
+        }
+        let second = Controls::of_arcs(self.arcs(&intervals));
+        let after = dense::max_abs(&residual(self.moment, &second)?);
+        Ok(if after < before { (second, after) } else { (first, before) })
+    }
+
     /// When each channel fires, in order of span, channel and time.
     fn intervals(&self) -> Vec<BurnInterval> {
         let mut intervals: Vec<BurnInterval> = Vec::new();
@@ -162,10 +176,10 @@ impl ControlLaw<'_> {
             // On a ramp the throttle is a tiny difference over a tiny width, and has its rounding.
             let noise = if on.iter().all(|burn| burn.is_full) { 0.0 } else { 8.0 * f64::EPSILON / self.ramp.width };
             let roughness = rates.iter().map(series::tail).fold(0.0, f64::max) / self.limit;
-            if roughness > noise && roughness * (end - start) > FIDELITY * burning {
+            if roughness > noise && roughness * (end - start) > self.fidelity * burning {
                 pending.extend([(middle, end), (start, middle)]);
             } else {
-                arcs.push(extract::arc(problem, span, (start, end), rates, self.limit * (FIDELITY + noise)));
+                arcs.push(extract::arc(problem, span, (start, end), rates, self.limit * (self.fidelity + noise)));
             }
         }
         arcs.retain(|arc| arc.start < arc.end);
