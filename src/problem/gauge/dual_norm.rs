@@ -7,7 +7,7 @@ use crate::chebyshev::extrema::{self, Curve, Peaks, derivative_bound, overshoot}
 use crate::chebyshev::fit::add_product;
 use crate::chebyshev::series::{self, DOUBLE, Series};
 use crate::chebyshev::{Piecewise, quadrature, time_at};
-use crate::dense::{self, larger};
+use crate::dense::{self, larger, vectorised};
 
 /// Where a p-norm passes a level by less than this share of it, the crossing may be missed. Its enclosures are of
 /// second order only, so that finer work would take long on a flat curve.
@@ -176,14 +176,9 @@ impl dyn Gauge + '_ {
 /// The peaks of the squared 2-norm, and a level that the norm itself does not pass.
 #[inline(always)]
 fn squared_peaks(primer: &[Series], floor: f64, slack: Option<f64>, peaks: &mut Peaks) -> f64 {
-    let (mut squares, mut bends) = (series::ZERO, Input::new());
-    for entry in primer {
-        let values = series::to_values(entry);
-        add_product(&mut squares, &values, &values);
-        bends.push(derivative_bound(entry, 2));
-    }
+    let (squares, bend) = squares_and_bend(primer);
     let highest = series::max(&squares).sqrt();
-    if highest + overshoot(dense::length(&bends)) <= floor {
+    if highest + overshoot(bend) <= floor {
         return floor;
     }
     // The interpolant of the square places peaks well enough; only a proof needs the exact square.
@@ -194,6 +189,24 @@ fn squared_peaks(primer: &[Series], floor: f64, slack: Option<f64>, peaks: &mut 
         None => extrema::peaks(&series::from_values(&squares), floor * floor, None, peaks),
     };
     level.sqrt()
+}
+
+/// The squared 2-norm at the nodes, and a bound on the bend of the norm. Inlined into a sweep over the horizon, this
+/// is vectorised badly, and slows a replan by a twentieth.
+#[inline(never)]
+fn squares_and_bend(primer: &[Series]) -> (Series, f64) {
+    vectorised(
+        #[inline(always)]
+        || {
+            let (mut squares, mut bend_squared) = (series::ZERO, 0.0);
+            for entry in primer {
+                let values = series::to_values(entry);
+                add_product(&mut squares, &values, &values);
+                bend_squared += derivative_bound(entry, 2).powi(2);
+            }
+            (squares, bend_squared.sqrt())
+        },
+    )
 }
 
 /// The squared 2-norm. It is a polynomial, and flat where the norm is, even if the vector turns.

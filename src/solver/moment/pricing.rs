@@ -32,10 +32,15 @@ impl<'a> PeakList<'a> {
     pub fn add(&mut self, segment: usize, primer: &[Series], GainPeak { channel, x, height }: GainPeak) {
         let moment = self.moment;
         let direction = moment.gauge(segment).direction(channel, &values_at(primer, &series::basis(x)));
-        let beyond = moment.neighbour(segment, x).map(|next| x * moment.slope_at_edge(next, -x, self.y, &direction));
-        if beyond.is_none_or(|slope| slope <= LEVEL_SLOPE * height) {
-            self.peaks.push(PrimerPeak { height, atom: Atom { segment, x, channel, direction, cost: 0.0 } });
+        if let Some(next) = moment.neighbour(segment, x)
+            && x * vectorised(
+                #[inline(always)]
+                || moment.slope_at_edge(next, -x, self.y, &direction),
+            ) > LEVEL_SLOPE * height
+        {
+            return;
         }
+        self.peaks.push(PrimerPeak { height, atom: Atom { segment, x, channel, direction, cost: 0.0 } });
     }
 
     pub fn highest_first(mut self) -> Vec<PrimerPeak> {

@@ -185,10 +185,15 @@ impl<'a> MomentProblem<'a> {
     }
 
     /// The derivative in x of the gain along `direction`, at the edge x = -1 or 1 of a segment.
+    #[inline(always)]
     pub fn slope_at_edge(&self, segment: usize, x: f64, y: &[f64], direction: &[f64]) -> f64 {
         let slopes: Series = std::array::from_fn(|k| (k * k) as f64 * if k % 2 == 0 { x } else { 1.0 });
         let rows = self.basis.functions(segment).chunks_exact(self.basis.inputs);
-        rows.zip(y).map(|(row, weight)| weight * series::dot(&series::combine(direction, row), &slopes)).sum()
+        let mut slope = 0.0;
+        for (row, weight) in rows.zip(y) {
+            slope += weight * series::dot(&series::combine(direction, row), &slopes);
+        }
+        slope
     }
 
     /// Adds `factor` times the column of an atom of unit cost to `sum`.

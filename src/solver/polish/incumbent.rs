@@ -4,7 +4,7 @@ use super::merge::shortenings;
 use super::newton::Newton;
 use super::restore::{Times, restore};
 use super::sparse_dual::sparse_dual;
-use crate::dense::{self, dot};
+use crate::dense::{self, dot, vectorised};
 use crate::error::Result;
 use crate::solver::certificate::{Record, Verifier};
 use crate::solver::controls::Controls;
@@ -67,8 +67,12 @@ impl<'a, 'run> Incumbent<'a, 'run> {
     }
 
     fn is_feasible(&self, support: &Support) -> bool {
+        let residual = vectorised(
+            #[inline(always)]
+            || self.moment.residual(support),
+        );
         support.atoms.len() <= self.moment.basis.states
-            && dense::max_abs(&self.moment.residual(support)) <= FEASIBLE * support.cost().clamp(0.01, 100.0)
+            && dense::max_abs(&residual) <= FEASIBLE * support.cost().clamp(0.01, 100.0)
     }
 
     /// Keeps `support` if it meets the right side and is the cheapest yet. A tie goes to the newer, more polished one,

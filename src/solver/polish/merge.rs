@@ -54,7 +54,11 @@ pub fn shortenings(moment: &MomentProblem, support: &Support) -> Vec<Support> {
         shorter.drop_negligible(coarseness.share);
         merge_equal_columns(moment, &mut shorter);
         let count = shorter.atoms.len();
-        if count < support.atoms.len() && candidates.last().is_none_or(|last| last.atoms.len() < count) {
+        if count == support.atoms.len() {
+            // What a bold try leaves whole, a timid one does too.
+            break;
+        }
+        if candidates.last().is_none_or(|last| last.atoms.len() < count) {
             candidates.push(shorter);
         }
     }
