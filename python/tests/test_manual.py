@@ -14,7 +14,7 @@ import lawden
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # Installing, testing and benchmarking have scripts of their own.
-ELSEWHERE = ("cargo install", "cargo build", "cargo run --release -p", "pip ", "./", "python tools/")
+ELSEWHERE = ("cargo install", "cargo build", "cargo test", "cargo run --release -p", "pip ", "./", "python tools/")
 
 
 def steady(text):

@@ -1,4 +1,4 @@
-//! The tolerances that a verdict rests on. `docs/method.md` states them to users, so they are promises.
+//! The tolerances that a verdict rests on. `docs/verdicts.md` states them to users, so they are promises.
 //!
 //! A threshold that only steers a method cannot make a verdict false. Each of those is named at the top of the file
 //! that uses it.
