@@ -5,6 +5,10 @@ use crate::dense;
 /// The rounding of one entry of a closed form, relative to it.
 const CLOSED_FORM_ERROR: f64 = 2.0 * f64::EPSILON;
 
+/// A quantity within so many times its estimated error may be rounding and nothing else. The estimates are typical
+/// sizes, and not bounds.
+pub const ERROR_MARGIN: f64 = 4.0;
+
 /// A vector, and the estimated error of each entry.
 #[derive(Debug, Clone)]
 pub struct Estimate {

@@ -25,7 +25,12 @@ pub fn boundary(problem: &Problem) -> Boundary {
 
 /// The problem with another boundary.
 pub fn with_boundary(problem: &Problem, (start, end, initial, target): &Boundary) -> Result<Problem> {
-    problem.reposed(*start, *end, initial, &target.iter().map(|&(min, max)| Target { min, max }).collect::<Vec<_>>())
+    problem.with_boundary(
+        *start,
+        *end,
+        initial,
+        &target.iter().map(|&(min, max)| Target { min, max }).collect::<Vec<_>>(),
+    )
 }
 
 /// As [`Planner::solve_many`], but no solve is begun once `goes_on` returns false.

@@ -79,11 +79,11 @@ pub fn overshoot(bend: f64) -> f64 {
     bend * CELL * CELL / 8.0
 }
 
-/// The local maxima above `floor` that show at the nodes. With a `slack` it also proves a bound: it returns a level,
-/// within `slack` of the larger of `floor` and the highest peak, that the curve nowhere exceeds, and adds any peak
+/// The local maxima above `floor` that show at the nodes. With an `accuracy` it also proves a bound: it returns a level,
+/// within `accuracy` of the larger of `floor` and the highest peak, that the curve nowhere exceeds, and adds any peak
 /// that hid between the nodes.
 #[inline(always)]
-pub fn peaks(curve: &impl Curve, floor: f64, slack: Option<f64>, found: &mut Peaks) -> f64 {
+pub fn peaks(curve: &impl Curve, floor: f64, accuracy: Option<f64>, found: &mut Peaks) -> f64 {
     found.clear();
     let (values, bend) = (curve.at_nodes(), curve.bend());
     let reach = floor - overshoot(bend);
@@ -104,7 +104,7 @@ pub fn peaks(curve: &impl Curve, floor: f64, slack: Option<f64>, found: &mut Pea
         }
     }
     let level = found.iter().fold(floor, |level, peak| larger(level, peak.value));
-    let bound = slack.map_or(level, |slack| enclose(curve, &values, bend, level, slack, found));
+    let bound = accuracy.map_or(level, |accuracy| enclose(curve, &values, bend, level, accuracy, found));
     found.retain(|peak| peak.value > floor);
     bound
 }
@@ -145,7 +145,7 @@ fn cell_bound(left: f64, right: f64, width: f64, bend: f64) -> f64 {
     larger(left, right) + if rise < bulge { (bulge - rise).powi(2) / (4.0 * bulge) } else { 0.0 }
 }
 
-fn enclose(curve: &impl Curve, values: &Series, bend: f64, mut level: f64, slack: f64, found: &mut Peaks) -> f64 {
+fn enclose(curve: &impl Curve, values: &Series, bend: f64, mut level: f64, accuracy: f64, found: &mut Peaks) -> f64 {
     // Around a peak of sharpness s the curve is under peak - s d^2 / 2 + twist d^3 / 6, so under the peak as far
     // as d = 3 s / twist. Nine tenths of that allows for the peak's place being rounded.
     let twist = curve.twist();
@@ -161,7 +161,7 @@ fn enclose(curve: &impl Curve, values: &Series, bend: f64, mut level: f64, slack
         {
             continue;
         }
-        if most <= level + slack || halvings >= MOST_HALVINGS {
+        if most <= level + accuracy || halvings >= MOST_HALVINGS {
             bound = larger(bound, most);
             continue;
         }
@@ -179,11 +179,17 @@ fn enclose(curve: &impl Curve, values: &Series, bend: f64, mut level: f64, slack
     larger(bound, level)
 }
 
-/// A bound on the curve that is within `slack` of its maximum, and where that is.
-pub fn maximum(curve: &impl Curve, slack: f64) -> (f64, f64) {
+/// A bound on the curve that is within `accuracy` of its maximum, and where that is.
+pub fn maximum(curve: &impl Curve, accuracy: f64) -> (f64, f64) {
     let mut found = Peaks::new();
-    let bound = peaks(curve, f64::NEG_INFINITY, Some(slack), &mut found);
+    let bound = peaks(curve, f64::NEG_INFINITY, Some(accuracy), &mut found);
     (found.iter().max_by(|a, b| a.value.total_cmp(&b.value)).map_or(-1.0, |peak| peak.x), bound)
+}
+
+/// The same from below, for a series.
+pub fn minimum(series: &Series, accuracy: f64) -> (f64, f64) {
+    let (x, depth) = maximum(&series.map(|c| -c), accuracy);
+    (x, -depth)
 }
 
 /// A bound, good to rounding, on the magnitude of all the `curves`; or `floor`, if that is larger.
@@ -195,14 +201,14 @@ pub fn largest_magnitude(curves: &[Series], floor: f64) -> f64 {
     largest
 }
 
-/// The places, ascending, where the curve crosses `level`. Excursions smaller than `slack` may be passed over.
-pub fn crossings(curve: &impl Curve, level: f64, slack: f64) -> Vec<f64> {
+/// The places, ascending, where the curve crosses `level`. Excursions smaller than `accuracy` may be passed over.
+pub fn crossings(curve: &impl Curve, level: f64, accuracy: f64) -> Vec<f64> {
     let (values, bend) = (curve.at_nodes().map(|v| v - level), curve.bend());
     let mut cells: Vec<_> = (0..LAST).rev().map(|j| (j as f64 * CELL, CELL, values[j], values[j + 1])).collect();
     let (mut roots, mut halvings) = (Vec::new(), 0);
     while let Some((from, width, left, right)) = cells.pop() {
         let bulge = bend * width * width / 2.0;
-        let is_settled = (right - left).abs() >= bulge || bulge <= 4.0 * slack || halvings >= MOST_HALVINGS;
+        let is_settled = (right - left).abs() >= bulge || bulge <= 4.0 * accuracy || halvings >= MOST_HALVINGS;
         if (left > 0.0) != (right > 0.0) {
             if is_settled {
                 roots.push(root_between(curve, level, -from.cos(), -(from + width).cos(), right > 0.0));

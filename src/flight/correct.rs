@@ -7,10 +7,10 @@ use crate::dense::{self, dot};
 use crate::digits::counted;
 use crate::error::Result;
 use crate::problem::Problem;
-use crate::solver::certificate::{Correction, Record, verify_flight};
+use crate::solver::certificate::{Correction, Record};
 use crate::solver::options::Options;
 use crate::solver::plan::Plan;
-use crate::solver::planner::{Planner, Replan};
+use crate::solver::planner::Replan;
 
 const MOST_ROUNDS: usize = 40;
 /// The rounds go on until the miss is this share of what is allowed, or stops falling.
@@ -22,7 +22,7 @@ impl Problem {
     /// problem. If the rounds do not converge, the plan is uncertified and says so.
     pub fn solve_corrected(&self, options: &Options) -> Result<Plan> {
         let clock = Instant::now();
-        let (world, mut allowed) = (World::of(self)?, None);
+        let (world, mut verifier) = (World::of(self)?, None);
         let planner = self.prepare()?;
         let mut shift = vec![0.0; self.sizes().0];
         let mut best: Option<(f64, Record)> = None;
@@ -47,15 +47,14 @@ impl Problem {
                     break;
                 }
             };
-            // The first plan sets the scale: a later one that has run away would excuse its own miss.
-            let allowed = &*allowed.get_or_insert_with(|| allowed_miss(&planner, &plan, world.radian()));
+            let verifier = &*verifier.get_or_insert_with(|| planner.flight_verifier(&plan, world.radian()));
             let scaled = |vector: &[f64]| {
-                vector.iter().zip(allowed).map(|(value, allowed)| value / allowed).collect::<Vec<f64>>()
+                vector.iter().zip(verifier.allowed()).map(|(value, allowed)| value / allowed).collect::<Vec<f64>>()
             };
             let size = dense::max_abs(&scaled(&flight.miss));
             let has_stalled = best.as_ref().is_some_and(|best| size > best.0 / 2.0 && best.0 <= 1.0);
             if best.as_ref().is_none_or(|best| size < best.0) {
-                let mut record = verify_flight(self, plan.record.clone(), &flight.path, allowed)?;
+                let mut record = verifier.verify(self, plan.record.clone(), &flight.path)?;
                 record.correction = Some(Correction { converged: size <= 1.0, rounds, target_shift: shift.clone() });
                 best = Some((size, record));
             }
@@ -88,20 +87,4 @@ impl Problem {
         record.seconds = clock.elapsed().as_secs_f64();
         Ok(Plan::new(self.clone(), record))
     }
-}
-
-/// What the certificate allows each state. One that the linear model leaves at zero takes a share of the others'
-/// scale; and on unstable dynamics, where that scale is vast, none may miss by a millionth of the plan's own size.
-fn allowed_miss(planner: &Planner, plan: &Plan, radian: f64) -> Vec<f64> {
-    let (problem, allowed) = (plan.problem(), planner.allowed_miss(plan));
-    let (lengths, duration) = (problem.setting.layout.lengths, problem.end() - problem.start());
-    let as_length =
-        |state: &[f64], time: f64| dense::max_abs(&state[..lengths]).max(dense::max_abs(&state[lengths..]) * time);
-    let size =
-        as_length(problem.initial(), radian).max(as_length(plan.final_state(), radian)).max(plan.cost() * radian);
-    let (floor, ceiling) = (AIM * as_length(&allowed, duration), 1e-6 * size);
-    let limited = |(i, own): (usize, &f64)| {
-        if i < lengths { own.max(floor).min(ceiling) } else { own.max(floor / duration).min(ceiling / radian) }
-    };
-    allowed.iter().enumerate().map(limited).map(|allowed| allowed.max(1e-200)).collect()
 }

@@ -196,7 +196,10 @@ impl Problem {
     /// The spans that hold a time of the user's clock: two at an edge between rules.
     pub(crate) fn spans_at(&self, time: f64) -> impl Iterator<Item = &Span> {
         let spans = &self.setting.spans;
-        spans[spans.partition_point(|span| span.to < time)..].iter().take_while(move |span| span.from <= time)
+        // A span that ends as a replan starts is no part of its horizon.
+        spans[spans.partition_point(|span| span.to < time || span.to <= self.start)..]
+            .iter()
+            .take_while(move |span| span.from <= time)
     }
 
     /// A span that holds a time, or else the nearest. None only if the windows allow no burns at all.
@@ -257,7 +260,7 @@ impl Problem {
 
     /// The same system and rules between other states and times. The data are sampled again only for a horizon
     /// that is not the end of this one.
-    pub(crate) fn reposed(&self, start: f64, end: f64, initial: &[f64], target: &[Target]) -> Result<Self> {
+    pub(crate) fn with_boundary(&self, start: f64, end: f64, initial: &[f64], target: &[Target]) -> Result<Self> {
         check_boundary(&self.setting.layout, initial, target)?;
         let setting = if end == self.end() && start >= self.setting.horizon.start {
             self.setting.statement.horizon(start, end)?;

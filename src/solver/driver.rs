@@ -132,26 +132,26 @@ pub fn on_accurate_tables(
     if !may_gain || is_fresh || options.max_iterations.is_some() || !is_short() || log.must_stop() {
         return Ok(record);
     }
-    log.note_verdict(&record);
+    record.note_in(log);
     log.enter(StageName::Integrate);
     let tables =
         Influence::integrated(problem, None).and_then(|influence| Precomputed::from_influence(problem, influence));
     let again =
         tables.and_then(|tables| stages(&mut Verifier::of_relaxation(&tables.moment_problem(problem), tolerance), log));
-    // A failure of the second try leaves the first answer standing.
-    Ok(again.into_iter().fold(record, Record::or_better))
+    Ok(better_of(record, again))
 }
 
 /// Impulses in free space come first, from an `earlier` result if there is one. An engine limit and constraints can
 /// only make that dearer, and they start from it.
 pub fn solve(verifier: &mut Verifier, log: &mut Log, options: &Options, earlier: Option<&Record>) -> Result<Record> {
     let problem = verifier.moment().problem;
+    verifier.moment().check_finite()?;
     let relaxed = solve_relaxation(verifier, log, options, earlier.filter(|_| problem.is_plain()))?;
     verifier.hold_every_requirement(options.tolerance_for(problem));
     if problem.is_plain() || relaxed.status() == Status::Infeasible {
         return Ok(relaxed);
     }
-    let mut record = solve_whole(verifier, log, options, &relaxed)?;
+    let mut record = solve_full_problem(verifier, log, options, &relaxed)?;
     record.method = relaxed.method;
     record.impulsive_cost = relaxed.cost.filter(|_| problem.max_acceleration().is_some());
     Ok(record)
@@ -187,34 +187,47 @@ fn solve_relaxation(
     {
         return Ok(record);
     }
-    log.note_verdict(&record);
-    // An LMI past its limit on size leaves the first answer standing.
-    Ok(by(Method::Lmi, log).into_iter().fold(record, Record::or_better))
+    record.note_in(log);
+    Ok(better_of(record, by(Method::Lmi, log)))
 }
 
-fn solve_whole(verifier: &mut Verifier, log: &mut Log, options: &Options, relaxed: &Record) -> Result<Record> {
-    let problem = verifier.moment().problem;
+/// A second try that fails, as an LMI past its limit on size does, leaves the first answer standing.
+fn better_of(first: Record, second: Result<Record>) -> Record {
+    match second {
+        Ok(second) => first.or_better(second),
+        Err(_) => first,
+    }
+}
+
+fn solve_full_problem(verifier: &mut Verifier, log: &mut Log, options: &Options, relaxed: &Record) -> Result<Record> {
     if let Some(infeasible) = boundary_outside_a_constraint(verifier)? {
         return Ok(infeasible);
     }
-    // The engine's own method is exact and fast, but knows neither constraints nor a limit shared by channels.
-    let has_shared_limit = problem.setting.spans.iter().any(|span| span.gauge.shares_limit());
-    let free = match problem.max_acceleration().filter(|_| !relaxed.impulses.is_empty()) {
-        None => Some(verify_again(verifier, log, relaxed)?),
-        Some(_) if has_shared_limit => None,
-        Some(limit) => Some(bounded_thrust::solve(verifier, log, limit, &relaxed.costate)?),
+    let Some(unconstrained) = ignoring_constraints(verifier, log, relaxed)? else {
+        return constrained::solve(verifier, log, relaxed, options.method);
     };
     // A plan that was made without the constraints and happens to keep them is optimal with them.
-    if let Some(free) = free.as_ref().filter(|free| free.is_decided() && !free.passes_a_constraint) {
-        return Ok(free.clone());
+    if unconstrained.is_decided() && !unconstrained.passes_a_constraint {
+        return Ok(unconstrained);
     }
-    free.iter().for_each(|free| log.note_verdict(free));
-    match (constrained::solve(verifier, log, relaxed, options.method), free) {
+    unconstrained.note_in(log);
+    match constrained::solve(verifier, log, relaxed, options.method) {
         // A plan that passes a constraint by less than is allowed may still do, unless the new bound shows otherwise.
-        (Ok(record), Some(free)) if !record.is_decided() => Ok(record.or_better(verify_again(verifier, log, &free)?)),
+        Ok(record) if !record.is_decided() => Ok(record.or_better(verify_again(verifier, log, &unconstrained)?)),
         // Without constraints the mesh is only a second try, and its limits are no reason to refuse the problem.
-        (Err(_), Some(free)) if !problem.is_constrained() => Ok(free),
-        (record, _) => record,
+        Err(_) if !verifier.moment().problem.is_constrained() => Ok(unconstrained),
+        outcome => outcome,
+    }
+}
+
+/// The verdict on the best plan for the engine alone. The engine's own method is exact and fast, but gives none where
+/// the channels share one limit.
+fn ignoring_constraints(verifier: &mut Verifier, log: &mut Log, relaxed: &Record) -> Result<Option<Record>> {
+    let problem = verifier.moment().problem;
+    match problem.max_acceleration().filter(|_| !relaxed.impulses.is_empty()) {
+        None => verify_again(verifier, log, relaxed).map(Some),
+        Some(_) if problem.setting.spans.iter().any(|span| span.gauge.shares_limit()) => Ok(None),
+        Some(limit) => bounded_thrust::solve(verifier, log, limit, &relaxed.costate).map(Some),
     }
 }
 

@@ -66,9 +66,6 @@ impl Problem {
                     record = verifier.verify_given(controls.clone())?;
                 }
             }
-            if let (Some(reason), None, Some(why)) = (&mut record.reason, own.cost, own.reason) {
-                *reason += &format!("; nor is there any other plan: {why}");
-            }
             record.method = own.method;
             Ok(record.made_by("a given plan, with the bound of a fresh solve"))
         })

@@ -6,9 +6,9 @@ use serde::Serialize;
 
 use super::certificate::{Status, Verifier};
 use super::log::Log;
-use super::methods::lmi::relaxation::{Interval, Relaxation, adaptive_intervals, check_costs, check_size};
+use super::methods::lmi::relaxation::{Interval, MomentLmi, adaptive_intervals, check_costs, check_size};
 use super::methods::lmi::sdpa::to_sdpa;
-use super::methods::lmi::{CONVERGED, EXACT, Relaxed, from_atoms, relax};
+use super::methods::lmi::{CONVERGED, EXACT, SolvedLmi, from_atoms, relax};
 use super::methods::presolve::{coasting, presolve, uncontrollable};
 use super::moment::{MomentProblem, Precomputed, pricing};
 use super::options::Options;
@@ -92,7 +92,7 @@ impl Problem {
         );
         let intervals =
             if points.is_some() { level.intervals(&moment) } else { adaptive_intervals(&moment, EXACT.truncation, 0) };
-        Ok(to_sdpa(&Relaxation::new(&moment, &intervals, None)?.program, moment.cost_scale))
+        Ok(to_sdpa(&MomentLmi::new(&moment, &intervals, None)?.program, moment.cost_scale))
     }
 }
 
@@ -137,7 +137,7 @@ impl Interpolated {
             return Ok(());
         }
         let mut log = Log::new(&Options::default());
-        let Relaxed { relaxation, solution, is_reached } = relax(&rough, &self.intervals(&rough), &mut log)?;
+        let SolvedLmi { relaxation, solution, is_reached } = relax(&rough, &self.intervals(&rough), &mut log)?;
         level.iterations = log.iterations();
         match (is_reached, solution.inaccuracy < CONVERGED) {
             (true, true) => level.cost = Some(solution.optimum * rough.cost_scale),
@@ -187,8 +187,9 @@ impl Interpolated {
                 dense::add_scaled(&mut values, -1.0, &other);
                 let difference = series::from_values(&values);
                 if series::enclosure(&difference) > error {
-                    let slack = ERROR_ACCURACY * series::enclosure(&difference);
-                    error = error.max(maximum(&difference, slack).1).max(maximum(&difference.map(|c| -c), slack).1);
+                    let accuracy = ERROR_ACCURACY * series::enclosure(&difference);
+                    error =
+                        error.max(maximum(&difference, accuracy).1).max(maximum(&difference.map(|c| -c), accuracy).1);
                 }
             }
             error = error.max(dense::max_abs(&piece.error));

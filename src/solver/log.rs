@@ -5,7 +5,6 @@ use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
-use super::certificate::Record;
 use super::options::Options;
 use crate::interrupt::is_interrupted;
 
@@ -134,15 +133,6 @@ impl Log {
             // A log that cannot be written must not end the solve.
             let _ = writeln!(std::io::stderr(), "{:>5}  {name:<14}  {}", self.iterations, text());
         }
-    }
-
-    /// Writes a verdict to the verbose log.
-    pub fn note_verdict(&mut self, record: &Record) {
-        self.enter(StageName::Verify);
-        self.note(|| match &record.reason {
-            Some(reason) => format!("{}: {reason}", record.status()),
-            None => format!("{}  gap {:.1e}", record.status(), record.gap.unwrap_or_default()),
-        });
     }
 
     /// The stages in the order in which they first ran, but with the verifier last.

@@ -33,7 +33,7 @@ impl Plan {
         if let Some(limit) = log.limit_reached().filter(|_| !record.is_decided()) {
             record.reason = record.reason.map(|reason| format!("{limit}: {reason}"));
         }
-        log.note_verdict(&record);
+        record.note_in(&mut log);
         record.stages = log.finish();
         record.iterations = record.stages.iter().map(|stage| stage.iterations).sum();
         record.seconds = record.stages.iter().map(|stage| stage.seconds).sum();
@@ -86,7 +86,7 @@ impl Plan {
         self.record.gap.unwrap_or(f64::INFINITY)
     }
 
-    /// In order of time, one for each time.
+    /// In order of time, a solve gives one for each time.
     pub fn impulses(&self) -> &[Impulse] {
         &self.record.impulses
     }

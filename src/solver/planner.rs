@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use rayon::prelude::*;
 
-use super::certificate::{Record, Status, sensitivity_allowances};
+use super::certificate::{FlightVerifier, Record, Status};
 use super::driver::{on_accurate_tables, solve};
 use super::log::Log;
 use super::moment::{Basis, MomentProblem, Precomputed};
@@ -117,15 +117,14 @@ impl Planner {
         replans.par_iter().filter(|_| goes_on()).map(|replan| self.solve_after(replan, nominal)).collect()
     }
 
-    /// How far each state of a plan for the prepared problem may miss.
-    pub(crate) fn allowed_miss(&self, plan: &Plan) -> Vec<f64> {
-        sensitivity_allowances(&self.tables.moment_problem(&self.problem), plan.cost())
+    pub(crate) fn flight_verifier(&self, first: &Plan, radian: f64) -> FlightVerifier {
+        FlightVerifier::new(&self.tables.moment_problem(&self.problem), &first.record, radian)
     }
 
     fn solve_after(&self, replan: &Replan, earlier: Option<&Record>) -> Result<Plan> {
         let (mut log, options, stated) = (Log::new(&replan.options), &replan.options, &self.problem);
         let (start, end) = (replan.start.unwrap_or(stated.start()), replan.end.unwrap_or(stated.end()));
-        let problem = stated.reposed(
+        let problem = stated.with_boundary(
             start,
             end,
             replan.initial.as_ref().unwrap_or(&stated.initial),

@@ -11,9 +11,8 @@ pub const CONSTRAINED_GAP: f64 = 1e-4;
 
 /// Where only rounding stands between a plan and the default gap or [`MISS`], this is enough in their place.
 pub const AT_ROUNDING: f64 = 1e-6;
-/// A quantity within so many times its estimated error may be rounding and nothing else. The estimates are typical
-/// sizes, and not bounds.
-pub const ERROR_MARGIN: f64 = 4.0;
+/// No method closes a gap further than this, even on exact data: it is the rounding of its own sums. Empirical.
+pub const LEAST_GAP: f64 = 1e-12;
 
 /// A state may miss its target by this share of its *sensitivity*: the cost times the largest entry of its row of
 /// Gamma, plus where it coasts to. That is how far it moves if the plan or the start is off by the same share.
@@ -23,11 +22,16 @@ pub const MISS: f64 = 1e-8;
 pub const MISS_OF_PATH: f64 = 1e-4;
 /// and within this share of the largest boundary value.
 pub const MISS_OF_BOUNDARY: f64 = 1e-3;
-/// A state that no burn moves and that coasts to zero has no sensitivity. It may miss by its own rounding, if that is
+/// A state that the plan does not move may have no sensitivity. It may also miss by its own rounding, if that is
 /// under this share of the boundary values,
 pub const IDLE_ROUNDING: f64 = 1e-10;
 /// or by this share of how far it swings on the way, which allows for an end time that was typed in decimals.
 pub const IDLE_SWING: f64 = 1e-12;
+
+/// In a nonlinear flight, a state that the linear model leaves at zero may miss by this share of what the others may;
+pub const FLIGHT_MISS_BORROWED: f64 = 1e-3;
+/// and none by more than this share of the plan's own size.
+pub const FLIGHT_MISS_OF_SIZE: f64 = 1e-6;
 
 /// A constraint may be passed by this share of the sum of |c_i| |x_i| near that time,
 pub const BREACH: f64 = 1e-6;

@@ -11,7 +11,7 @@ use crate::dense::{self, larger, vectorised};
 
 /// Where a p-norm passes a level by less than this share of it, the crossing may be missed. Its enclosures are of
 /// second order only, so that finer work would take long on a flat curve.
-const NORM_CROSSING_SLACK: f64 = 1e-11;
+const NORM_CROSSING_ACCURACY: f64 = 1e-11;
 
 /// A local maximum of a channel's gain, at x in [-1, 1].
 #[derive(Debug, Clone, Copy)]
@@ -82,6 +82,14 @@ impl dyn Gauge + '_ {
         }
     }
 
+    /// Directions whose nonnegative combinations are all the inputs that can be made.
+    pub fn generators(&self, inputs: usize) -> Vec<Input> {
+        let axis = |k: usize| {
+            (0..inputs).map(|j| f64::from(j == k / 2) * if k.is_multiple_of(2) { 1.0 } else { -1.0 }).collect()
+        };
+        if self.thrusters() > 0 { self.vertices().to_vec() } else { (0..2 * inputs).map(axis).collect() }
+    }
+
     /// Brings a direction that has been moved along its `free_directions` back to the unit ball. Returns its fuel.
     pub fn normalise(&self, channel: usize, direction: &mut Input) -> f64 {
         match self.unit_ball() {
@@ -97,10 +105,10 @@ impl dyn Gauge + '_ {
         }
     }
 
-    /// Calls `visit` with each peak above `floor`, which is not negative. With a `slack`, returns a level, at least
+    /// Calls `visit` with each peak above `floor`, which is not negative. With an `accuracy`, returns a level, at least
     /// `floor`, that the dual norm is proved not to pass; see [`extrema::peaks`].
     #[inline(always)]
-    pub fn peaks(&self, primer: &[Series], floor: f64, slack: Option<f64>, mut visit: impl FnMut(GainPeak)) -> f64 {
+    pub fn peaks(&self, primer: &[Series], floor: f64, accuracy: Option<f64>, mut visit: impl FnMut(GainPeak)) -> f64 {
         let mut sizes = Input::new();
         for entry in primer {
             sizes.push(series::enclosure(entry));
@@ -111,12 +119,12 @@ impl dyn Gauge + '_ {
         let mut peaks = Peaks::new();
         match self.unit_ball() {
             UnitBall::Smooth(norm) if norm.is_euclidean() => {
-                let level = squared_peaks(primer, floor, slack, &mut peaks);
+                let level = squared_peaks(primer, floor, accuracy, &mut peaks);
                 peaks.iter().for_each(|peak| visit(GainPeak { channel: 0, x: peak.x, height: peak.value.sqrt() }));
                 level
             }
             UnitBall::Smooth(norm) => {
-                let level = extrema::peaks(&NormCurve { primer, q: norm.q }, floor, slack, &mut peaks);
+                let level = extrema::peaks(&NormCurve { primer, q: norm.q }, floor, accuracy, &mut peaks);
                 peaks.iter().for_each(|peak| visit(GainPeak { channel: 0, x: peak.x, height: peak.value }));
                 level
             }
@@ -126,7 +134,7 @@ impl dyn Gauge + '_ {
                     let gain = series::combine(vertex, primer);
                     // The constant term with its sign, and the others at their largest.
                     if series::enclosure(&gain) + 2.0 * gain[0].min(0.0) > floor {
-                        level = larger(level, extrema::peaks(&gain, floor, slack, &mut peaks));
+                        level = larger(level, extrema::peaks(&gain, floor, accuracy, &mut peaks));
                         peaks.iter().for_each(|peak| visit(GainPeak { channel, x: peak.x, height: peak.value }));
                     }
                 }
@@ -137,23 +145,26 @@ impl dyn Gauge + '_ {
 
     /// The places in (-1, 1), ascending, where the gain of a channel crosses `level`.
     pub fn crossings(&self, primer: &[Series], channel: usize, level: f64) -> Vec<f64> {
-        let slack = 4.0 * f64::EPSILON * level;
+        let accuracy = 4.0 * f64::EPSILON * level;
         match self.unit_ball() {
             UnitBall::Smooth(_) if level <= 0.0 => Vec::new(),
             UnitBall::Smooth(norm) if norm.is_euclidean() => {
-                extrema::crossings(&squared_length(primer), level * level, slack * level)
+                extrema::crossings(&squared_length(primer), level * level, accuracy * level)
             }
             UnitBall::Smooth(norm) => {
-                extrema::crossings(&NormCurve { primer, q: norm.q }, level, NORM_CROSSING_SLACK * level)
+                extrema::crossings(&NormCurve { primer, q: norm.q }, level, NORM_CROSSING_ACCURACY * level)
             }
             UnitBall::Polytope(vertices) => {
-                extrema::crossings(&series::combine(&vertices[channel], primer), level, slack)
+                extrema::crossings(&series::combine(&vertices[channel], primer), level, accuracy)
             }
         }
     }
 
     /// The integral over [-1, 1] of `weight` times what an engine of unit limit gains above `level`.
     pub fn excess(&self, primer: &[Series], level: f64, weight: &dyn Fn(f64) -> f64) -> f64 {
+        // Where crossings may be missed, those of a lower level are sought, so that the integral errs upward.
+        let may_miss = self.smooth().is_some_and(|norm| !norm.is_euclidean());
+        let level = if may_miss { level - NORM_CROSSING_ACCURACY * level.abs() } else { level };
         let cuts = (0..self.channels()).flat_map(|channel| self.crossings(primer, channel, level));
         let gained = |x: f64| {
             let values = values_at(primer, &series::basis(x));
@@ -175,16 +186,16 @@ impl dyn Gauge + '_ {
 
 /// The peaks of the squared 2-norm, and a level that the norm itself does not pass.
 #[inline(always)]
-fn squared_peaks(primer: &[Series], floor: f64, slack: Option<f64>, peaks: &mut Peaks) -> f64 {
+fn squared_peaks(primer: &[Series], floor: f64, accuracy: Option<f64>, peaks: &mut Peaks) -> f64 {
     let (squares, bend) = squares_and_bend(primer);
     let highest = series::max(&squares).sqrt();
     if highest + overshoot(bend) <= floor {
         return floor;
     }
     // The interpolant of the square places peaks well enough; only a proof needs the exact square.
-    let level = match slack {
-        Some(slack) => {
-            extrema::peaks(&squared_length(primer), floor * floor, Some(slack * larger(highest, floor)), peaks)
+    let level = match accuracy {
+        Some(accuracy) => {
+            extrema::peaks(&squared_length(primer), floor * floor, Some(accuracy * larger(highest, floor)), peaks)
         }
         None => extrema::peaks(&series::from_values(&squares), floor * floor, None, peaks),
     };

@@ -1,12 +1,12 @@
 //! Bounds on a linear function of the state.
 
 use super::{Cut, Label, Requirement, SlackScale};
-use crate::chebyshev::extrema::maximum;
+use crate::chebyshev::extrema::minimum;
 use crate::chebyshev::fit::{FULL_ACCURACY, Fit, product};
 use crate::chebyshev::{Failure, Piece, Piecewise, Shape, series};
 use crate::digits::short;
 use crate::error::{Error, Result, require};
-use crate::estimate::Estimate;
+use crate::estimate::{ERROR_MARGIN, Estimate};
 use crate::problem::function::{Function, Horizon};
 
 /// Two bounds that differ by less than this share of their size are one bound, written in two ways.
@@ -151,7 +151,7 @@ impl PathConstraint {
     pub fn band(&self, start: f64, end: f64) -> f64 {
         let width = |piece: &Piece| {
             let widest = series::max(&piece.values_on(start.max(piece.start), end.min(piece.end))[0]);
-            if widest > 4.0 * piece.error[0] { widest } else { 0.0 }
+            if widest > ERROR_MARGIN * piece.error[0] { widest } else { 0.0 }
         };
         self.band
             .as_ref()
@@ -181,7 +181,7 @@ impl Requirement for PathConstraint {
 
     fn scale(&self, start: f64, end: f64) -> SlackScale {
         let bound = self.bound.piece_at(start + (end - start) / 2.0);
-        let values = series::to_values(&bound.series[0]);
+        let values = bound.values_on(start, end)[0];
         let (highest, lowest) = (series::max(&values), -series::max(&values.map(|value| -value)));
         let rounding = SAME_BOUND * series::max_abs(&values);
         SlackScale {
@@ -223,7 +223,7 @@ fn band_between(lower: &Piecewise, upper: &Piecewise) -> Option<Piecewise> {
 /// A time at which a function is negative by more than its error.
 fn negative_time(function: &Piecewise) -> Option<f64> {
     function.pieces.iter().find_map(|piece| {
-        let (x, depth) = maximum(&piece.series[0].map(|c| -c), piece.error[0]);
-        (depth > 4.0 * piece.error[0]).then(|| piece.time(x))
+        let (x, least) = minimum(&piece.series[0], piece.error[0]);
+        (least < -ERROR_MARGIN * piece.error[0]).then(|| piece.time(x))
     })
 }

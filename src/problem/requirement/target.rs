@@ -31,7 +31,7 @@ impl Target {
     }
 
     /// The least of `factor` times a value in the range.
-    pub(crate) fn support(self, factor: f64) -> f64 {
+    pub(crate) fn least_product(self, factor: f64) -> f64 {
         if factor == 0.0 { 0.0 } else { (factor * self.min).min(factor * self.max) }
     }
 }

@@ -33,7 +33,7 @@ const COARSEST_PEAK: f64 = 1e-9;
 pub struct Bound {
     /// No plan costs less.
     pub value: f64,
-    /// What the bound would be if the data were exact.
+    /// What the bound would be if the data were exact. With an engine limit, the primer's error is still counted.
     pub exact: f64,
     /// The dual variables, scaled so that the primer's limit is 1; and their objective.
     pub(super) dual: StatedDual,
@@ -44,9 +44,9 @@ pub struct Bound {
 struct PrimerSize<'a> {
     problem: &'a Problem,
     limit: Option<f64>,
-    /// Peaks under `floor` are not looked at, and others are enclosed to within `slack`.
+    /// Peaks under `floor` are not looked at, and others are enclosed to within `accuracy`.
     floor: f64,
-    slack: f64,
+    accuracy: f64,
     /// With impulses: the peak of the dual norm, and the same with the error added.
     peak: f64,
     ceiling: f64,
@@ -56,7 +56,7 @@ struct PrimerSize<'a> {
 
 impl<'a> PrimerSize<'a> {
     fn new(problem: &'a Problem, limit: Option<f64>, floor: f64, accuracy: f64) -> Self {
-        Self { problem, limit, floor, slack: accuracy * floor, peak: floor, ceiling: floor, excess: 0.0 }
+        Self { problem, limit, floor, accuracy: accuracy * floor, peak: floor, ceiling: floor, excess: 0.0 }
     }
 
     /// `error` is that of the dual norm.
@@ -73,7 +73,7 @@ impl<'a> PrimerSize<'a> {
             let weight = |x: f64| span.weight.at(self.problem.clock_in(span, time_at(start, end, x)));
             self.excess += span.gauge.excess(primer, 1.0 - error, &weight) * (end - start) / 2.0;
         } else {
-            let level = span.gauge.peaks(primer, larger(self.floor - error, 0.0), Some(self.slack), visit);
+            let level = span.gauge.peaks(primer, larger(self.floor - error, 0.0), Some(self.accuracy), visit);
             (self.peak, self.ceiling) = (larger(self.peak, level), larger(self.ceiling, level + error));
         }
     }

@@ -10,7 +10,7 @@
 //! admissible, so that this holds for it too.
 
 use super::record::Multiplier;
-use crate::chebyshev::extrema::maximum;
+use crate::chebyshev::extrema::minimum;
 use crate::chebyshev::fit::product;
 use crate::chebyshev::series::{self, POINTS};
 use crate::chebyshev::{Failure, Piece, Piecewise};
@@ -45,7 +45,7 @@ impl Objective {
         let mut objective = Self::default();
         for (i, &y) in raw.iter().enumerate() {
             objective.add(y * moment.raw_rhs.value[i], (y * moment.raw_rhs.error[i]).abs());
-            objective.add(moment.problem.target[i].shifted(-moment.anchor[i]).support(y), 0.0);
+            objective.add(moment.problem.target[i].shifted(-moment.anchor[i]).least_product(y), 0.0);
         }
         objective
     }
@@ -56,7 +56,7 @@ pub fn admissible_raw(moment: &MomentProblem, y: &mut [f64]) -> Vec<f64> {
     let (mut raw, n, largest) = (moment.raw_costate(y), moment.basis.states, dense::max_abs(y));
     for (i, target) in moment.problem.target.iter().enumerate().filter(|(_, target)| !target.is_fixed()) {
         let terms = largest * moment.from_raw.iter().skip(i).step_by(n).map(|entry| entry.abs()).sum::<f64>();
-        if raw[i].abs() <= ROUNDED_ZERO * terms || !target.support(raw[i]).is_finite() {
+        if raw[i].abs() <= ROUNDED_ZERO * terms || !target.least_product(raw[i]).is_finite() {
             y.iter_mut().zip(moment.basis.to_raw.chunks_exact(n)).for_each(|(entry, row)| *entry -= row[i] * raw[i]);
             raw[i] = 0.0;
         }
@@ -69,7 +69,7 @@ pub fn admissible_ray(moment: &MomentProblem, mut raw: Vec<f64>) -> Vec<f64> {
     let scales = &moment.basis.scales;
     let largest = raw.iter().zip(scales).fold(0.0, |most: f64, (y, scale)| most.max((y * scale).abs()));
     for ((y, &scale), target) in raw.iter_mut().zip(scales).zip(&moment.problem.target) {
-        if (scale > 0.0 && (*y * scale).abs() < ROUNDED_ZERO * largest) || !target.support(*y).is_finite() {
+        if (scale > 0.0 && (*y * scale).abs() < ROUNDED_ZERO * largest) || !target.least_product(*y).is_finite() {
             *y = 0.0;
         }
     }
@@ -114,17 +114,20 @@ impl StatedDual {
     pub fn admissible(mut self, problem: &Problem) -> Self {
         self.costate.resize(problem.sizes().0, 0.0);
         for (y, target) in self.costate.iter_mut().zip(&problem.target) {
-            if !target.support(*y).is_finite() || !y.is_finite() {
+            if !target.least_product(*y).is_finite() || !y.is_finite() {
                 *y = 0.0;
             }
         }
         self.multipliers.retain_mut(|part| {
             part.chebyshev.truncate(if part.start < part.end { POINTS } else { 1 });
-            if part.chebyshev.is_empty() || !dense::all_finite(&part.chebyshev) || holder(problem, part).is_none() {
+            if part.chebyshev.is_empty()
+                || !dense::all_finite(&part.chebyshev)
+                || requirement_of(problem, part).is_none()
+            {
                 return false;
             }
-            let negated = series::padded(&part.chebyshev).map(|c| -c);
-            part.chebyshev[0] += maximum(&negated, f64::EPSILON * series::enclosure(&negated)).1.max(0.0);
+            let density = series::padded(&part.chebyshev);
+            part.chebyshev[0] -= minimum(&density, f64::EPSILON * series::enclosure(&density)).1.min(0.0);
             part.chebyshev[0] > 0.0
         });
         self
@@ -144,7 +147,7 @@ impl StatedDual {
         // Densities that do not overlap share one forcing term, so that there are few terms to look up at each step.
         let mut forcing: Vec<Piecewise> = Vec::new();
         for part in &self.multipliers {
-            let Some((requirement, interval)) = holder(problem, part) else { continue };
+            let Some((requirement, interval)) = requirement_of(problem, part) else { continue };
             let (start, end, density) =
                 (part.start - problem.origin(), part.end - problem.origin(), series::padded(&part.chebyshev));
             if start < end {
@@ -183,7 +186,7 @@ impl StatedDual {
     pub(super) fn objective(&self, problem: &Problem, costate: &CostatePath) -> Result<Objective> {
         let (mut objective, path) = (costate.of_bounds, &costate.path);
         for (i, target) in problem.target.iter().enumerate() {
-            objective.add(target.support(self.costate[i]), 0.0);
+            objective.add(target.least_product(self.costate[i]), 0.0);
             objective
                 .add(-path.last[i] * problem.initial[i], (path.curve.pieces[0].error[i] * problem.initial[i]).abs());
         }
@@ -211,6 +214,10 @@ impl Multiplier {
         Self { constraint: label.constraint, bound: label.bound.into(), start: time, end: time, chebyshev: vec![mass] }
     }
 
+    pub(super) fn belongs_to(&self, label: Label) -> bool {
+        (label.constraint, label.bound) == (self.constraint, &self.bound)
+    }
+
     /// Its integral.
     pub(super) fn total(&self) -> f64 {
         if self.start < self.end {
@@ -222,10 +229,10 @@ impl Multiplier {
 }
 
 /// The requirement that a multiplier belongs to, if it holds throughout the multiplier's times.
-fn holder<'a>(problem: &'a Problem, part: &Multiplier) -> Option<(&'a dyn Requirement, (f64, f64))> {
+fn requirement_of<'a>(problem: &'a Problem, part: &Multiplier) -> Option<(&'a dyn Requirement, (f64, f64))> {
     problem.requirements().find(|(requirement, _)| {
-        let (label, (from, to)) = (requirement.label(), requirement.interval());
-        (label.constraint, label.bound) == (part.constraint, &part.bound)
+        let (from, to) = requirement.interval();
+        part.belongs_to(requirement.label())
             && from.max(problem.start()) <= part.start
             && part.start <= part.end
             && part.end <= to

@@ -5,19 +5,21 @@
 //! times gains less than the objective.
 //!
 //! In floating point a primer is never exactly zero. It counts as zero where it is tiny beside the terms that cancel
-//! in it *at that time*. No unit of fuel or of the state enters, so a plan that is merely very dear is not taken for
+//! in it, on that piece of time and in that input. No unit of fuel, input or state enters, so a plan that is merely very dear is not taken for
 //! an impossible one; and a mode that has grown by 1e20 at one time does not hide what the others do at another.
 
 use super::dual::{Objective, StatedDual, admissible_ray};
 use super::primer::{PrimerPiece, primer_pieces};
+use crate::chebyshev::extrema::{self, Peaks};
 use crate::chebyshev::{Piece, series};
 use crate::dense;
 use crate::digits::{listed, short};
 use crate::error::Result;
+use crate::estimate::ERROR_MARGIN;
 use crate::problem::Problem;
 use crate::problem::requirement::Label;
 use crate::solver::moment::{Atom, MomentProblem, Segment};
-use crate::solver::settings::{CANCELLED, ERROR_MARGIN, SEPARATED};
+use crate::solver::settings::{CANCELLED, SEPARATED};
 
 /// A reason leaves out the states and the times that carry less than these shares of the ray.
 const UNINVOLVED_STATE: f64 = 1e-8;
@@ -30,17 +32,17 @@ pub enum Ray {
     Stated(StatedDual),
 }
 
-/// A ray, worked out.
-pub struct Evidence<'a> {
+/// A ray with its objective and its primer, which decide whether it proves anything.
+pub struct FarkasCertificate<'a> {
     pub dual: StatedDual,
     objective: Objective,
-    /// Each piece of the primer, with the size of the terms that cancel in its dual norm.
-    primer: Vec<(PrimerPiece<'a>, f64)>,
+    /// Each piece of the primer, with the size of the terms that cancel in each of its entries.
+    primer: Vec<(PrimerPiece<'a>, Vec<f64>)>,
     /// Whether the primer has been divided by the weight.
     is_weighted: bool,
 }
 
-impl<'a> Evidence<'a> {
+impl<'a> FarkasCertificate<'a> {
     pub fn new(moment: &MomentProblem<'a>, ray: Ray) -> Result<Self> {
         match ray {
             Ray::Raw(raw) => Ok(Self::of_raw(moment, admissible_ray(moment, raw))),
@@ -54,12 +56,12 @@ impl<'a> Evidence<'a> {
         let to_state = influence.to_state.as_ref().filter(|_| moment.basis.in_states);
         let row = to_state.map_or_else(|| raw.clone(), |matrix| dense::apply_transposed(matrix, &raw, n));
         let on_segment = |(index, segment): (usize, &Segment)| {
-            let (span, gamma) = (moment.span(index), &influence.gamma.pieces[segment.source]);
+            let span = moment.span(index);
+            let gamma = influence.gamma.pieces[segment.source].restricted(segment.start, segment.end);
             let factors: Vec<f64> = row.iter().map(|entry| entry * span.gauge.strength()).collect();
             let sizes: Vec<f64> = gamma.series.iter().map(series::enclosure).collect();
             let terms = dense::apply_transposed(&sizes, &dense::absolute(&factors), moment.basis.inputs);
-            let piece = gamma.premultiplied(&factors, n).restricted(segment.start, segment.end);
-            (PrimerPiece { span, piece }, span.gauge.dual_bound(&terms))
+            (PrimerPiece { span, piece: gamma.premultiplied(&factors, n) }, terms)
         };
         let primer = moment.basis.segments.iter().enumerate().map(on_segment).collect();
         let mut objective = Objective::of_raw(moment, &raw);
@@ -89,13 +91,13 @@ impl<'a> Evidence<'a> {
                     other.start <= end && start <= other.end
                 }
             };
-            let size = |other: &PrimerPiece| {
+            let mut terms = vec![0.0_f64; own.piece.series.len()];
+            for other in
+                uncancelled.iter().filter(|other| std::ptr::eq(other.span, own.span) && shares_time(&other.piece))
+            {
                 let values = other.piece.values_on(start.max(other.piece.start), end.min(other.piece.end));
-                own.span.gauge.dual_bound(&values.iter().map(series::max_abs).collect::<Vec<f64>>())
-            };
-            let others =
-                uncancelled.iter().filter(|other| std::ptr::eq(other.span, own.span) && shares_time(&other.piece));
-            let terms = others.map(size).fold(0.0, f64::max);
+                terms.iter_mut().zip(&values).for_each(|(size, entry)| *size = size.max(series::max_abs(entry)));
+            }
             (own, terms)
         };
         let primer = primer_pieces(problem, &dual, &costate)?.into_iter().map(with_terms).collect();
@@ -110,27 +112,30 @@ impl<'a> Evidence<'a> {
     }
 
     /// Whether no burn gains anything from the primer, times `sign`.
-    pub fn is_idle(&self, sign: f64) -> bool {
+    pub fn is_primer_nonpositive(&self, sign: f64) -> bool {
         self.primer.iter().all(|(PrimerPiece { span, piece }, terms)| {
-            // In units of the terms, so that no square overflows or vanishes.
-            let scale = sign / terms.max(f64::MIN_POSITIVE);
-            let primer: Vec<_> = piece.series.iter().map(|entry| entry.map(|c| c * scale)).collect();
-            dense::all_finite(primer.as_flattened())
-                && span.gauge.peaks(&primer, CANCELLED / 2.0, Some(CANCELLED / 2.0), |_| ()) <= CANCELLED
+            span.gauge.generators(terms.len()).iter().all(|direction| {
+                // In units of the terms, so that nothing overflows or vanishes.
+                let scale = sign / dense::dot_abs(direction, terms).max(f64::MIN_POSITIVE);
+                let gain = series::combine(direction, &piece.series).map(|c| c * scale);
+                dense::all_finite(&gain)
+                    && extrema::peaks(&gain, CANCELLED / 2.0, Some(CANCELLED / 2.0), &mut Peaks::new()) <= CANCELLED
+            })
         })
     }
 
     /// The same for impulses at these places only. The ray must be a raw one.
-    pub fn is_idle_at(&self, places: &[Atom]) -> bool {
+    pub fn is_primer_nonpositive_at(&self, places: &[Atom]) -> bool {
         places.iter().all(|place| {
             let (PrimerPiece { span, piece }, terms) = &self.primer[place.segment];
-            span.gauge.dual(&piece.at(place.x)) <= CANCELLED * terms
+            let (primer, directions) = (piece.at(place.x), span.gauge.generators(terms.len()));
+            directions.iter().all(|along| dense::dot(along, &primer) <= CANCELLED * dense::dot_abs(along, terms))
         })
     }
 
     /// An acceleration that every plan needs: the objective over what a unit of thrust gains at all times.
     pub fn least_acceleration(&self, problem: &Problem) -> f64 {
-        let gained = |(PrimerPiece { span, piece }, _): &(PrimerPiece, f64)| {
+        let gained = |(PrimerPiece { span, piece }, _): &(PrimerPiece, _)| {
             let weight =
                 |x: f64| if self.is_weighted { span.weight.at(problem.clock_in(span, piece.time(x))) } else { 1.0 };
             span.gauge.excess(&piece.series, -span.gauge.dual_bound(&piece.error), &weight) * piece.width() / 2.0
@@ -138,7 +143,7 @@ impl<'a> Evidence<'a> {
         (self.objective.value - self.objective.error) / self.primer.iter().map(gained).sum::<f64>()
     }
 
-    /// What an idle ray says, in words.
+    /// What a ray that proves infeasibility says, in words.
     pub fn reason(&self, moment: &MomentProblem) -> String {
         if self.dual.multipliers.is_empty() {
             self.why_out_of_reach(moment)
@@ -156,7 +161,7 @@ impl<'a> Evidence<'a> {
         let involved: Vec<usize> =
             (0..weights.len()).filter(|&i| weights[i] > UNINVOLVED_STATE * dense::max_abs(&weights)).collect();
         let names: Vec<String> = involved.iter().map(|&i| moment.problem.state_names()[i].clone()).collect();
-        let (names, is_two_way) = (listed(&names, "and"), self.is_idle(-1.0));
+        let (names, is_two_way) = (listed(&names, "and"), self.is_primer_nonpositive(-1.0));
         match (&involved[..], is_two_way) {
             (&[i], _) => {
                 let cause = if is_two_way {
@@ -180,8 +185,7 @@ impl<'a> Evidence<'a> {
 
     fn why_in_conflict(&self, problem: &Problem) -> String {
         let parts = &self.dual.multipliers;
-        let is_blamed =
-            |label: &Label| parts.iter().any(|part| (label.constraint, label.bound) == (part.constraint, &part.bound));
+        let is_blamed = |label: &Label| parts.iter().any(|part| part.belongs_to(*label));
         let labels = problem.requirements().map(|(requirement, _)| requirement.label());
         let mut names: Vec<String> = labels.filter(is_blamed).map(|label| label.to_string()).collect();
         names.dedup();

@@ -3,32 +3,33 @@
 //! A method hands the [`Verifier`] dual variables, a Farkas ray, or controls as the user would get them. It takes no
 //! figure from the method. It works out for itself
 //!
-//! - whether the burns keep the `rules`, how they make their `arrival` at the target, and their `passage` along the
-//!   constraints;
+//! - whether the burns keep the `rules`, meet the `terminal` conditions, and keep the `path` constraints;
 //! - the `bound` that dual variables prove, from their `primer` and their `dual` objective;
 //! - whether a ray proves by `farkas` that there is no plan.
 //!
-//! The verdict is a `record`, whose status no other module can set.
+//! The verdict is a `record`, whose status no other module can set. `flight` judges it again in a nonlinear flight.
 
-mod arrival;
 mod bound;
 mod dual;
 mod farkas;
-mod passage;
+mod flight;
+mod path;
 mod primer;
 mod record;
 mod rules;
+mod terminal;
 #[cfg(test)]
 mod tests;
 mod verifier;
 
-pub use arrival::{raw_miss, sensitivity_allowances};
 pub use dual::StatedDual;
 pub use farkas::Ray;
-pub use passage::Passage;
+pub use flight::FlightVerifier;
+pub use path::PathFeasibility;
 pub use primer::primer_peak;
 pub use record::{Contact, Correction, Multiplier, Record, Status};
-pub use verifier::{Verifier, verify_flight};
+pub use terminal::raw_miss;
+pub use verifier::Verifier;
 
 /// A requirement that a plan breaks, in words, and the time on the user's clock at which it does.
 #[derive(Debug, Clone)]

@@ -6,7 +6,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use crate::solver::controls::{Impulse, ThrustArc};
-use crate::solver::log::Stage;
+use crate::solver::log::{Log, Stage, StageName};
 use crate::solver::options::Method;
 
 /// What is known of a plan.
@@ -95,6 +95,7 @@ pub struct Record {
     pub costate: Vec<f64>,
     pub final_state: Vec<f64>,
     pub miss: Vec<f64>,
+    /// The optimum of the moment LMI, where that ran. It has nothing to do with the impulsive relaxation.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub relaxation: Option<f64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -128,6 +129,15 @@ impl Record {
     /// Whether this is a verdict that leaves nothing to try.
     pub fn is_decided(&self) -> bool {
         matches!(self.status, Status::Optimal | Status::Infeasible)
+    }
+
+    /// Writes the verdict to the verbose log.
+    pub fn note_in(&self, log: &mut Log) {
+        log.enter(StageName::Verify);
+        log.note(|| match &self.reason {
+            Some(reason) => format!("{}: {reason}", self.status),
+            None => format!("{}  gap {:.1e}", self.status, self.gap.unwrap_or_default()),
+        });
     }
 
     /// Says what made the plan.

@@ -1,7 +1,7 @@
 //! The rules on burns: when they are allowed, what thrusters can do, and the engine's limit.
 
 use super::Violation;
-use crate::chebyshev::extrema::maximum;
+use crate::chebyshev::extrema::minimum;
 use crate::chebyshev::series::{self, Series};
 use crate::dense;
 use crate::digits::{short, significant};
@@ -78,5 +78,5 @@ fn is_made_by(gauge: &dyn Gauge, u: &[Series], firings: &[Series]) -> bool {
     let allowed = FIRING_MISMATCH * firings.iter().map(series::enclosure).sum::<f64>();
     let mismatch = dense::difference(gauge.input_series(firings).as_flattened(), u.as_flattened());
     dense::max_abs(&mismatch) <= allowed * gauge.strength()
-        && firings.iter().all(|rate| maximum(&rate.map(|c| -c), allowed / 2.0).1 <= allowed)
+        && firings.iter().all(|rate| minimum(rate, allowed / 2.0).1 >= -allowed)
 }

@@ -218,7 +218,7 @@ fn a_ray_blames_only_an_engine_that_is_too_weak() {
 
 #[test]
 fn a_ray_blames_only_constraints_that_conflict() {
-    let walls = |ceiling: &str| {
+    let with_ceiling = |ceiling: &str| {
         let more =
             format!("[[constraints]]\nstate = [1]\nmin = 2\nfrom = 1\nto = 2\n[[constraints]]\nstate = [1]\n{ceiling}");
         problem(4.0, "A = [[0]]\nB = [[1]]", "[0]", "[\"free\"]", &more)
@@ -227,13 +227,15 @@ fn a_ray_blames_only_constraints_that_conflict() {
         stated(&[0.0], &[multiplier(1, "min", floor, &[level]), multiplier(2, "max", ceiling, &[level])])
     };
     let both = [1.0, 2.0];
-    assert!(refutes(&walls("max = 1"), pinch(both, both, 1.0)));
-    // The walls are apart, or only touch; and then the multipliers have the wrong sign.
+    assert!(refutes(&with_ceiling("max = 1"), pinch(both, both, 1.0)));
+    // The bounds are apart, or only touch; and then the multipliers have the wrong sign.
     for ceiling in ["max = 3", "max = 2"] {
-        assert!(SPOILERS.into_iter().chain([1.0]).all(|level| !refutes(&walls(ceiling), pinch(both, both, level))));
+        assert!(
+            SPOILERS.into_iter().chain([1.0]).all(|level| !refutes(&with_ceiling(ceiling), pinch(both, both, level)))
+        );
     }
-    // The ceiling comes later. Where it comes at once, an impulse takes the state from one wall to the other.
-    assert!(!refutes(&walls("max = 1\nfrom = 3"), pinch(both, both, 1.0)));
-    assert!(!refutes(&walls("max = 1\nfrom = 3"), pinch(both, [3.0, 4.0], 1.0)));
-    assert!(!refutes(&walls("max = 1\nfrom = 2"), pinch([2.0, 2.0], [2.0, 2.0], 1.0)));
+    // The ceiling comes later. Where it comes at once, an impulse takes the state from one bound to the other.
+    assert!(!refutes(&with_ceiling("max = 1\nfrom = 3"), pinch(both, both, 1.0)));
+    assert!(!refutes(&with_ceiling("max = 1\nfrom = 3"), pinch(both, [3.0, 4.0], 1.0)));
+    assert!(!refutes(&with_ceiling("max = 1\nfrom = 2"), pinch([2.0, 2.0], [2.0, 2.0], 1.0)));
 }

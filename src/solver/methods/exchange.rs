@@ -25,19 +25,31 @@ const REACHED: f64 = 1e-11;
 /// A peak of a ray's primer is brought in until it is this far under what the verifier takes for zero.
 const RAY_PEAK: f64 = CANCELLED / 100.0;
 /// The peaks of a ray that hide between the nodes are looked for down to rounding.
-const RAY_SLACK: f64 = 1e-14;
+const RAY_ACCURACY: f64 = 1e-14;
 
 // The rest are empirical.
 const MOST_ROUNDS: usize = 200;
 /// Newton's method is first tried when the primer is within this of its limit, and again each time that this has
 /// shrunk by the same factor.
 const NEWTON_HANDOVER: f64 = 0.25;
+/// It is also tried when the estimated gap is under this share of that.
+const GAP_HANDOVER: f64 = 0.1;
 /// A cost that falls by less than this share in a round, and by much less than the primer is over its limit, has
 /// settled while the dual has not. That is the mark of a sparse optimum.
 const SETTLED: f64 = 1e-3;
 const SETTLED_BESIDE_PRIMER: f64 = 0.02;
+/// After a search for a sparse optimum, the next waits until the fall has shrunk by this factor.
+const SPARSE_BACKOFF: f64 = 0.01;
+/// If the primer is under this and the artificial columns are still in use, more columns will not drive them out.
+const NEARLY_DUAL_FEASIBLE: f64 = 2.0;
+/// A proof is dearer than pricing, and is tried once the estimated gap is under this share of the tolerance.
+const SEEMS_CLOSED: f64 = 0.3;
+/// The pool starts with about so many places for each row, and gains at most as many in a round.
+const COLUMNS_PER_ROW: usize = 3;
 /// A slack of an earlier plan whose gain is this near to zero was in use.
 const SLACK_IN_USE: f64 = 1e-9;
+/// The conditions are linear in a slack, so any positive value will do for a start.
+const FIRST_SLACK: f64 = 0.5;
 /// Steps of the golden ratio do not fall into step with an orbit.
 const GOLDEN_STEP: f64 = 0.618_033_988_749_895;
 
@@ -51,7 +63,7 @@ pub fn solve(verifier: &mut Verifier, log: &mut Log, earlier: Option<&Record>) -
         let in_use = moment.ranges.slack_columns.iter().map(|column| dot(column, &y).abs() < SLACK_IN_USE).enumerate();
         let support = Support {
             atoms: extract::atoms(moment, &earlier.impulses),
-            slacks: in_use.filter(|slack| slack.1).map(|slack| (slack.0, 0.5)).collect(),
+            slacks: in_use.filter(|slack| slack.1).map(|slack| (slack.0, FIRST_SLACK)).collect(),
         };
         pool.clone_from(&support.atoms);
         incumbent.fallback.clone_from(&support);
@@ -67,7 +79,7 @@ pub fn solve(verifier: &mut Verifier, log: &mut Log, earlier: Option<&Record>) -
 
 /// Columns spread over the horizon, along the primer of the least-energy plan and against it.
 fn first_columns(moment: &MomentProblem) -> Vec<Atom> {
-    let (count, places) = (moment.basis.segments.len(), 3 * moment.basis.rank + 2);
+    let (count, places) = (moment.basis.segments.len(), COLUMNS_PER_ROW * moment.basis.rank + 2);
     let mut atoms = Vec::with_capacity(2 * places);
     for place in 0..places {
         // The first two places are the ends of the horizon.
@@ -104,7 +116,7 @@ pub fn from_pool(incumbent: Incumbent, pool: Vec<Atom>, rounds: usize) -> Result
         match exchange.round() {
             Next::Columns(peaks) => {
                 exchange.master.prune();
-                exchange.master.add_atoms(moment, thinned(peaks, 3 * moment.rows() + 6));
+                exchange.master.add_atoms(moment, thinned(peaks, COLUMNS_PER_ROW * (moment.rows() + 2)));
             }
             Next::Ray(y) => match exchange.incumbent.verifier.refute(Ray::Raw(moment.raw_costate(&y)))? {
                 Some(infeasible) => return Ok(infeasible),
@@ -175,14 +187,14 @@ impl Exchange<'_, '_> {
         let moment = self.incumbent.moment;
         self.incumbent.log.note(|| format!("infeasibility {:.3e}", self.master.infeasibility()));
         // A peak counts by its ratio to its own column, since a column may be tiny where a mode has died out.
-        let gainful = |slack: Option<f64>| {
-            let mut peaks = pricing::peaks(moment, &y, 0.0, slack);
+        let gainful = |accuracy: Option<f64>| {
+            let mut peaks = pricing::peaks(moment, &y, 0.0, accuracy);
             peaks.iter_mut().for_each(|peak| peak.height /= dense::length(&moment.column(&peak.atom)));
             peaks.retain(|peak| peak.height > RAY_PEAK);
             peaks.sort_by(|a, b| b.height.total_cmp(&a.height));
             (!peaks.is_empty()).then_some(peaks)
         };
-        match gainful(None).or_else(|| gainful(Some(RAY_SLACK))) {
+        match gainful(None).or_else(|| gainful(Some(RAY_ACCURACY))) {
             Some(peaks) if self.idle_rounds <= 1 => Next::Columns(peaks),
             _ => Next::Ray(y),
         }
@@ -201,13 +213,12 @@ impl Exchange<'_, '_> {
         });
         if is_reached {
             self.polish(support, y, highest - 1.0);
-        } else if highest < 2.0 && penalty == FIRST_PENALTY {
-            // The dual is nearly feasible, and yet the artificial columns are in use.
+        } else if highest < NEARLY_DUAL_FEASIBLE && penalty == FIRST_PENALTY {
             self.enter(Phase::Feasibility);
         }
         self.last_cost = if is_reached { support.cost() } else { f64::INFINITY };
 
-        let seems_closed = self.estimated_gap() <= 0.3 * self.incumbent.verifier.tolerance();
+        let seems_closed = self.estimated_gap() <= SEEMS_CLOSED * self.incumbent.verifier.tolerance();
         if !self.incumbent.is_done() && (peaks.is_empty() || self.idle_rounds > 0 || seems_closed) {
             // The proof may find a peak that hid between the nodes.
             let dual = self.best_dual.as_deref().filter(|_| self.idle_rounds == 0).unwrap_or(y);
@@ -223,14 +234,14 @@ impl Exchange<'_, '_> {
     /// Hands the master's solution to `polish` if it is near enough. Its primer is above 1 by `overshoot`.
     fn polish(&mut self, support: &Support, y: &[f64], overshoot: f64) {
         let moment = self.incumbent.moment;
-        if overshoot < self.newton_handover || self.estimated_gap() < 0.1 * self.newton_handover {
+        if overshoot < self.newton_handover || self.estimated_gap() < GAP_HANDOVER * self.newton_handover {
             self.newton_handover = NEWTON_HANDOVER * overshoot.min(self.newton_handover);
             let found = self.incumbent.descend(merge::by_primer_peak(moment, support, y), y.to_vec());
             self.master.add_atoms(moment, found);
         }
         let fall = (self.last_cost - support.cost()) / support.cost();
         if !self.incumbent.is_done() && fall < self.sparse_handover.min(SETTLED_BESIDE_PRIMER * overshoot) {
-            self.sparse_handover = 0.01 * fall.max(f64::EPSILON / 2.0);
+            self.sparse_handover = SPARSE_BACKOFF * fall.max(f64::EPSILON / 2.0);
             self.incumbent.try_sparse(support);
         }
     }

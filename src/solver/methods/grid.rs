@@ -5,8 +5,9 @@ use crate::error::Result;
 use crate::solver::certificate::{Record, Verifier};
 use crate::solver::controls::Controls;
 use crate::solver::log::{Log, StageName};
+use crate::solver::methods::impulse_variable::ImpulseVariable;
 use crate::solver::moment::{Atom, MomentProblem, Support, extract};
-use crate::solver::optimisers::conic::{Affine, Conic, ImpulseVariable};
+use crate::solver::optimisers::conic::{Affine, Conic};
 use crate::solver::optimisers::simplex::{Phase, Simplex};
 use crate::solver::polish::{Times, merge, restore};
 

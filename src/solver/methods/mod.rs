@@ -7,5 +7,6 @@ pub mod bounded_thrust;
 pub mod constrained;
 pub mod exchange;
 pub mod grid;
+mod impulse_variable;
 pub mod lmi;
 pub mod presolve;

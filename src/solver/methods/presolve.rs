@@ -56,7 +56,7 @@ pub fn boundary_outside_a_constraint(verifier: &Verifier) -> Result<Option<Recor
     for (requirement, (start, end)) in problem.requirements() {
         let (at_start, at_end, label) = (requirement.cut(start), requirement.cut(end), requirement.label());
         let against: Vec<f64> = at_end.row.value.iter().map(|entry| -entry).collect();
-        let best_end = -problem.target.iter().zip(&against).map(|(target, &y)| target.support(y)).sum::<f64>();
+        let best_end = -problem.target.iter().zip(&against).map(|(target, &y)| target.least_product(y)).sum::<f64>();
         let rays = [
             (start == first && dense::dot(&at_start.row.value, &problem.initial) < at_start.bound.value[0])
                 .then(|| (problem.start(), vec![0.0; against.len()])),

@@ -8,11 +8,11 @@ use crate::chebyshev::series::{self, Series};
 use crate::chebyshev::{Piece, Piecewise, Shape};
 use crate::dense::{self, larger, vectorised};
 use crate::error::Result;
+use crate::estimate::ERROR_MARGIN;
 use crate::influence::Influence;
 use crate::influence::path::explain;
 use crate::problem::Problem;
 use crate::problem::requirement::Target;
-use crate::solver::settings::ERROR_MARGIN;
 
 /// A moment function of which less than this is left, once the others are taken out, is dependent on them.
 const DEPENDENT: f64 = 2e-13;

@@ -1,7 +1,7 @@
 //! Between what the methods work with and what the user gets: atoms and impulses, rates of fuel and arcs.
 
 use super::{Atom, MomentProblem, Support};
-use crate::chebyshev::extrema::maximum;
+use crate::chebyshev::extrema::minimum;
 use crate::chebyshev::series::{self, Series};
 use crate::dense;
 use crate::problem::Problem;
@@ -12,7 +12,7 @@ use crate::solver::controls::{Impulse, ThrustArc};
 /// Atoms of one segment that are nearer than this in x are one impulse. The change is far under the allowed miss.
 const SAME_PLACE: f64 = 1e-10;
 /// "A moment later", as a share of a segment.
-const MOMENT: f64 = 1e-12;
+const TIME_NUDGE: f64 = 1e-12;
 
 /// The impulses of a support: one for each time, in the user's units and on the user's clock. `cost_scale` is the
 /// user's cost of a unit of the atoms'.
@@ -31,7 +31,7 @@ pub fn impulses(moment: &MomentProblem, support: &Support, cost_scale: f64) -> V
         if !coincides || before.is_some_and(|before| segments[before.segment].span != segment.span) {
             if coincides {
                 // One instant has one rule, so a burn under the next rule comes a moment later.
-                time = (last_time + MOMENT * (segment.end - segment.start)).max(last_time.next_up()).min(span.to);
+                time = (last_time + TIME_NUDGE * (segment.end - segment.start)).max(last_time.next_up()).min(span.to);
             }
             let (u, thrusters) = (vec![0.0; moment.basis.inputs], vec![0.0; span.gauge.thrusters()]);
             impulses.push(Impulse { time, u, thrusters });
@@ -67,9 +67,9 @@ pub fn atoms(moment: &MomentProblem, impulses: &[Impulse]) -> Vec<Atom> {
             continue;
         };
         let (span, place) = (moment.span(segment), moment.atom_near(segment, time));
-        let price = span.weight.at(impulse.time.clamp(span.from, span.to)) / moment.cost_scale;
+        let unit_cost = span.weight.at(impulse.time.clamp(span.from, span.to)) / moment.cost_scale;
         for ChannelShare { channel, direction, fuel } in span.gauge.decompose(&impulse.u, &impulse.thrusters) {
-            atoms.push(Atom { channel, direction, cost: fuel * price, ..place });
+            atoms.push(Atom { channel, direction, cost: fuel * unit_cost, ..place });
         }
     }
     atoms
@@ -91,7 +91,7 @@ pub fn arc(
         rate[length..].fill(0.0);
         if gauge.smooth().is_none() {
             // Rounding must not make a thruster pull.
-            rate[0] += maximum(&rate.map(|c| -c), 4.0 * f64::EPSILON * series::enclosure(rate)).1.max(0.0);
+            rate[0] -= minimum(rate, 4.0 * f64::EPSILON * series::enclosure(rate)).1.min(0.0);
         }
     }
     let mut u = if gauge.smooth().is_some() { rates.clone() } else { gauge.input_series(&rates) };

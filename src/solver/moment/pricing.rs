@@ -49,9 +49,9 @@ impl<'a> PeakList<'a> {
     }
 }
 
-/// The peaks above `floor` that show at the nodes, highest first. With a `slack`, also those that hide between the
+/// The peaks above `floor` that show at the nodes, highest first. With an `accuracy`, also those that hide between the
 /// nodes, down to that much under the highest of each segment.
-pub fn peaks(moment: &MomentProblem, y: &[f64], floor: f64, slack: Option<f64>) -> Vec<PrimerPeak> {
+pub fn peaks(moment: &MomentProblem, y: &[f64], floor: f64, accuracy: Option<f64>) -> Vec<PrimerPeak> {
     let mut list = PeakList::new(moment, y);
     let mut primer = vec![series::ZERO; moment.basis.inputs];
     list.peaks.reserve(32);
@@ -60,7 +60,7 @@ pub fn peaks(moment: &MomentProblem, y: &[f64], floor: f64, slack: Option<f64>) 
         || {
             for segment in 0..moment.basis.segments.len() {
                 moment.primer(segment, y, &mut primer);
-                moment.gauge(segment).peaks(&primer, floor, slack, |peak| list.add(segment, &primer, peak));
+                moment.gauge(segment).peaks(&primer, floor, accuracy, |peak| list.add(segment, &primer, peak));
             }
         },
     );

@@ -7,11 +7,13 @@
 use super::basis::Basis;
 use super::ranges::Ranges;
 use super::support::{Atom, Support};
+use crate::chebyshev::Failure;
 use crate::chebyshev::series::{self, Series};
 use crate::chebyshev::{coordinate, time_at};
 use crate::dense;
 use crate::error::Result;
 use crate::estimate::Estimate;
+use crate::influence::path::explain;
 use crate::influence::{Influence, Preparation};
 use crate::problem::Problem;
 use crate::problem::cost::Span;
@@ -84,6 +86,14 @@ impl<'a> MomentProblem<'a> {
         let effect = |i: usize| from_raw.iter().skip(i).step_by(n).map(|entry| entry * factor).collect();
         let ranges = Ranges::new(open_entries().map(|i| (problem.target[i].shifted(-anchor[i]), effect(i))), &mut rhs);
         Self { problem, influence, basis, rhs, cost_scale, ranges, coast, anchor, raw_rhs, from_raw }
+    }
+
+    /// Refuses a coast that has overflowed, though the transition matrix has not.
+    pub fn check_finite(&self) -> Result<()> {
+        if dense::all_finite(&self.coast.value) && dense::all_finite(&self.raw_rhs.value) {
+            return Ok(());
+        }
+        Err(explain(self.problem, Failure::Infinite { channel: 0, time: self.problem.elapsed().1 }))
     }
 
     pub fn rows(&self) -> usize {

@@ -5,7 +5,6 @@ use clarabel::solver::{DefaultInfo, DefaultSettings, DefaultSolver, IPSolver, So
 
 use crate::dense;
 use crate::interrupt::is_interrupted;
-use crate::problem::gauge::Gauge;
 
 const MOST_ITERATIONS: u32 = 120;
 /// Whatever comes out is verified afterwards, so a point with residuals under these is worth having. Empirical.
@@ -145,35 +144,5 @@ impl Conic {
             cost: solution.obj_val,
             iterations: solution.iterations as usize,
         })
-    }
-}
-
-/// The unknowns of one channel of a gauge: its fuel, and the u that this buys.
-#[derive(Debug, Clone)]
-pub struct ImpulseVariable {
-    pub fuel: usize,
-    pub input: Vec<Affine>,
-}
-
-impl ImpulseVariable {
-    pub fn new(conic: &mut Conic, gauge: &dyn Gauge, channel: usize, inputs: usize, price: f64) -> Self {
-        if let Some(norm) = gauge.smooth() {
-            let fuel = conic.unknown(price);
-            let input: Vec<Affine> = (0..inputs).map(|_| Affine::unknown(conic.unknown(0.0))).collect();
-            conic.norm_at_most(input.clone(), norm.p, Affine::unknown(fuel));
-            return Self { fuel, input };
-        }
-        let fuel = conic.nonnegative_unknown(price);
-        Self {
-            fuel,
-            input: gauge.vertices()[channel]
-                .iter()
-                .map(|&entry| Affine::combination(&[entry], [&Affine::unknown(fuel)]))
-                .collect(),
-        }
-    }
-
-    pub fn input(&self, unknowns: &[f64]) -> Vec<f64> {
-        self.input.iter().map(|entry| entry.value(unknowns)).collect()
     }
 }

@@ -23,11 +23,13 @@ const NEGLIGIBLE_GAP: f64 = 0.01;
 const ROUNDING_GAP: f64 = 2e-13;
 
 // The rest are empirical.
+/// The residual that passes for zero follows the cost, within this factor of 1.
+const COST_RANGE: f64 = 100.0;
 /// Costs that differ by less than this share are equal, and an atom under `ZERO_ATOM` of the cost is none.
 const SAME_COST: f64 = 1e-12;
 const ZERO_ATOM: f64 = 1e-14;
 /// A stationary point that is this much dearer than the incumbent is not worth going on from.
-const OTHER_VALLEY: f64 = 1e-3;
+const WORSE_STATIONARY_POINT: f64 = 1e-3;
 /// A slack that gains more than this, or a peak that is higher than 1 by this, is brought into the support.
 const GAINFUL_SLACK: f64 = 1e-10;
 const GAINFUL_PEAK: f64 = 1e-12;
@@ -72,7 +74,7 @@ impl<'a, 'run> Incumbent<'a, 'run> {
             || self.moment.residual(support),
         );
         support.atoms.len() <= self.moment.basis.states
-            && dense::max_abs(&residual) <= FEASIBLE * support.cost().clamp(0.01, 100.0)
+            && dense::max_abs(&residual) <= FEASIBLE * support.cost().clamp(1.0 / COST_RANGE, COST_RANGE)
     }
 
     /// Keeps `support` if it meets the right side and is the cheapest yet. A tie goes to the newer, more polished one,
@@ -107,12 +109,12 @@ impl<'a, 'run> Incumbent<'a, 'run> {
             if support.atoms.is_empty() || !self.solve_kkt(&mut support, &mut y) {
                 break;
             }
-            let is_in_other_valley = support.cost() > self.cost() * (1.0 + OTHER_VALLEY);
+            let is_worse = support.cost() > self.cost() * (1.0 + WORSE_STATIONARY_POINT);
             self.offer(&support);
             found.extend_from_slice(&support.atoms);
             let peaks = self.submit_dual(&y);
             self.note_progress();
-            let must_end = self.is_done() || is_in_other_valley || self.log.remaining() == 0;
+            let must_end = self.is_done() || is_worse || self.log.remaining() == 0;
             if must_end || (round == 0 && self.prove_sparse(&support)) {
                 break;
             }

@@ -77,6 +77,7 @@ pub fn sparse_dual(moment: &MomentProblem, support: &Support, log: &mut Log) -> 
         log.count(1);
         equations.clone_from(&touching);
         if let Some(column) = moment.ranges.slack_columns.iter().find(|column| dot(column, &y) > SLACK_ROUNDING) {
+            // Aiming a little past the limit keeps the next projection from crossing it again.
             equations.add_slack(column, -0.5 * dot(column, &y));
             continue;
         }

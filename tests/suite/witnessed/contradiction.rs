@@ -55,10 +55,11 @@ impl Witnessed {
             let thrust = |k: i32| self.thrust(arc, arc.start + (arc.end - arc.start) * f64::from(k) / 100.0);
             self.limit.is_some_and(|limit| (0..=100).any(|k| thrust(k) > limit * (1.0 + 1e-6)))
         };
+        let breach = self.bands.iter().find_map(|band| self.breach(band, &flight));
         let faults = [
             ((0..n).any(misses), "it misses the target"),
             ((flight.cost - plan.cost()).abs() > 1e-7 * plan.cost(), "the cost is not that of the burns"),
-            (self.bands.iter().any(|band| self.is_broken(band, &flight)), "it breaks a constraint"),
+            (breach.is_some(), breach.as_deref().unwrap_or_default()),
             (
                 plan.arcs().iter().any(is_too_strong) || (self.limit.is_some() && !plan.impulses().is_empty()),
                 "it passes the engine's limit",
@@ -72,16 +73,17 @@ impl Witnessed {
         faults.into_iter().find(|fault| fault.0).map(|fault| fault.1.to_owned())
     }
 
-    fn is_broken(&self, band: &Band, flight: &Flight) -> bool {
+    fn breach(&self, band: &Band, flight: &Flight) -> Option<String> {
         let near = 0.02 * self.case.end;
-        flight.states.iter().filter(|(time, _)| band.from < *time && *time < band.to).any(|(time, x)| {
+        flight.states.iter().filter(|(time, _)| band.from < *time && *time < band.to).find_map(|(time, x)| {
             let (value, min) = (dot(&band.row, x), band.min + band.rise * self.spike_in(Host::Bound, *time));
             let breach = (min - value).max(value - band.max);
-            breach > 0.0 && {
+            let is_broken = breach > 0.0 && {
                 let terms: f64 =
                     band.row.iter().zip(flight.sizes(time - near, time + near)).map(|(c, size)| c.abs() * size).sum();
                 breach > (1e-6 * terms).min(1e-3 * (band.max - min))
-            }
+            };
+            is_broken.then(|| format!("at {time}, {value} is outside {min} to {}, held until {}", band.max, band.to))
         })
     }
 }

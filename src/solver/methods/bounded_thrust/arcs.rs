@@ -2,7 +2,7 @@
 
 use std::array::from_fn;
 
-use super::dual::{Ramp, Zone, zones};
+use super::dual::{Ramp, ThrottleInterval, throttle_intervals};
 use crate::chebyshev::series::{self, Series, TABLES};
 use crate::chebyshev::{Piecewise, time_at};
 use crate::dense;
@@ -91,8 +91,8 @@ impl ControlLaw<'_> {
         for (index, segment) in self.moment.basis.segments.iter().enumerate() {
             let gauge = self.moment.gauge(index);
             self.moment.primer(index, self.y, &mut primer);
-            for zone in zones(&primer, gauge, self.ramp) {
-                let Zone { channel, from, to, is_full } = self.sharpened(zone, gauge, &primer);
+            for part in throttle_intervals(&primer, gauge, self.ramp) {
+                let ThrottleInterval { channel, from, to, is_full } = self.sharpened(part, gauge, &primer);
                 let [start, end] = [from, to].map(|x| time_at(segment.start, segment.end, x));
                 intervals.push(BurnInterval { span: segment.span, channel, start, end, is_full });
             }
@@ -110,18 +110,18 @@ impl ControlLaw<'_> {
     }
 
     /// A narrow ramp becomes full thrust for as long as gives the same fuel.
-    fn sharpened(&self, zone: Zone, gauge: &dyn Gauge, primer: &[Series]) -> Zone {
-        if zone.is_full || zone.to - zone.from >= NARROW_RAMP {
-            return zone;
+    fn sharpened(&self, part: ThrottleInterval, gauge: &dyn Gauge, primer: &[Series]) -> ThrottleInterval {
+        if part.is_full || part.to - part.from >= NARROW_RAMP {
+            return part;
         }
         let gain =
-            |x: f64| gauge.gain(zone.channel, &values_at(primer, &series::basis(time_at(zone.from, zone.to, x))));
+            |x: f64| gauge.gain(part.channel, &values_at(primer, &series::basis(time_at(part.from, part.to, x))));
         let throttles = TABLES.nodes.map(|x| self.ramp.throttle(gain(x)));
-        let idle = (zone.to - zone.from) * (1.0 - series::integral(&series::from_values(&throttles)) / 2.0);
+        let idle = (part.to - part.from) * (1.0 - series::integral(&series::from_values(&throttles)) / 2.0);
         // The idle time goes to the side where the throttle is lower, or to both around a peak.
         let rise = throttles[series::LAST] - throttles[0];
         let before = if rise.abs() < LEVEL_THROTTLE { 0.5 } else { f64::from(rise > 0.0) };
-        Zone { from: zone.from + before * idle, to: zone.to - (1.0 - before) * idle, is_full: true, ..zone }
+        ThrottleInterval { from: part.from + before * idle, to: part.to - (1.0 - before) * idle, is_full: true, ..part }
     }
 
     /// One step of Gauss-Newton on the times at which full thrust starts or ends. False if it would be too long.

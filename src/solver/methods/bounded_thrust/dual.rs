@@ -28,17 +28,17 @@ impl Ramp {
 
 /// A part of a segment, in its x, on which a channel is on the ramp or at full thrust.
 #[derive(Debug, Clone, Copy)]
-pub struct Zone {
+pub struct ThrottleInterval {
     pub channel: usize,
     pub from: f64,
     pub to: f64,
     pub is_full: bool,
 }
 
-pub fn zones(primer: &[Series], gauge: &dyn Gauge, ramp: Ramp) -> Vec<Zone> {
-    let mut zones = Vec::new();
+pub fn throttle_intervals(primer: &[Series], gauge: &dyn Gauge, ramp: Ramp) -> Vec<ThrottleInterval> {
+    let mut throttle_intervals = Vec::new();
     if gauge.dual_bound(&primer.iter().map(series::enclosure).collect::<Input>()) <= ramp.level {
-        return zones;
+        return throttle_intervals;
     }
     for channel in 0..gauge.channels() {
         let cuts = [ramp.level, ramp.level + ramp.width].map(|level| gauge.crossings(primer, channel, level)).concat();
@@ -46,11 +46,16 @@ pub fn zones(primer: &[Series], gauge: &dyn Gauge, ramp: Ramp) -> Vec<Zone> {
             let middle = values_at(primer, &series::basis((pair[0] + pair[1]) / 2.0));
             let throttle = ramp.throttle(gauge.gain(channel, &middle));
             if throttle > 0.0 {
-                zones.push(Zone { channel, from: pair[0], to: pair[1], is_full: throttle == 1.0 });
+                throttle_intervals.push(ThrottleInterval {
+                    channel,
+                    from: pair[0],
+                    to: pair[1],
+                    is_full: throttle == 1.0,
+                });
             }
         }
     }
-    zones
+    throttle_intervals
 }
 
 /// A function of y, with its gradient and Hessian.
@@ -78,31 +83,31 @@ pub fn engine_surplus(moment: &MomentProblem, limit: f64, y: &[f64], ramp: Ramp)
     {
         let (span, gauge) = (moment.span(index), moment.gauge(index));
         moment.primer(index, y, &mut primer);
-        let mut pending = zones(&primer, gauge, ramp);
+        let mut pending = throttle_intervals(&primer, gauge, ramp);
         if pending.is_empty() {
             continue;
         }
         let functions_and_primer = Piece::exact(-1.0, 1.0, [moment.basis.functions(index), &primer].concat());
-        while let Some(zone) = pending.pop() {
-            let values = functions_and_primer.values_on(zone.from, zone.to);
+        while let Some(part) = pending.pop() {
+            let values = functions_and_primer.values_on(part.from, part.to);
             let (functions, primers) = values.split_at(values.len() - m);
-            let directions: [Input; POINTS] = from_fn(|j| gauge.direction(zone.channel, &at_node(primers, j)));
+            let directions: [Input; POINTS] = from_fn(|j| gauge.direction(part.channel, &at_node(primers, j)));
             // A steered direction turns sharply where an entry of the primer passes through zero.
             let tail = |k: usize| series::tail(&series::from_values(&from_fn(|j| directions[j][k])));
-            if (0..m).map(tail).fold(0.0, f64::max) * (zone.to - zone.from) > accuracy {
-                let middle = (zone.from + zone.to) / 2.0;
-                pending.extend([Zone { to: middle, ..zone }, Zone { from: middle, ..zone }]);
+            if (0..m).map(tail).fold(0.0, f64::max) * (part.to - part.from) > accuracy {
+                let middle = (part.from + part.to) / 2.0;
+                pending.extend([ThrottleInterval { to: middle, ..part }, ThrottleInterval { from: middle, ..part }]);
                 continue;
             }
             let mut here = vec![0.0; functions.len()];
             for (j, direction) in directions.iter().enumerate() {
-                let time = time_at(segment.start, segment.end, time_at(zone.from, zone.to, TABLES.nodes[j]));
-                let duration = TABLES.integral[j][LAST] * (zone.to - zone.from) * (segment.end - segment.start) / 4.0;
+                let time = time_at(segment.start, segment.end, time_at(part.from, part.to, TABLES.nodes[j]));
+                let duration = TABLES.integral[j][LAST] * (part.to - part.from) * (segment.end - segment.start) / 4.0;
                 let full_cost =
                     duration * limit * span.weight.at(moment.problem.clock_in(span, time)) / moment.cost_scale;
                 here.iter_mut().zip(functions).for_each(|(value, function)| *value = function[j]);
                 let node = Node { functions: &here, primer: &at_node(primers, j), direction, full_cost };
-                node.add_to(&mut sum, gauge, ramp, zone.is_full);
+                node.add_to(&mut sum, gauge, ramp, part.is_full);
             }
         }
     }
@@ -139,17 +144,17 @@ impl Node<'_> {
     }
 }
 
-/// The ranges of the target, their corners rounded over the same width as the engine's.
+/// The ranges of the target, their corners smoothed over the same width as the engine's.
 ///
-/// Inside a range the dual must be zero along its column, and rounding leaves it at the width times what is used. Over a
-/// wide range that costs much of the bound. So the rounding is centred on what was last used, which is the method of
+/// Inside a range the dual must be zero along its column, and smoothing leaves it at the width times what is used. Over a
+/// wide range that costs much of the bound. So the smoothing is centred on what was last used, which is the method of
 /// multipliers, and drives it to zero.
-pub struct RoundedRanges<'a> {
+pub struct SmoothedRanges<'a> {
     variables: &'a [RangeVariable],
     centres: Vec<f64>,
 }
 
-impl<'a> RoundedRanges<'a> {
+impl<'a> SmoothedRanges<'a> {
     pub fn new(moment: &'a MomentProblem) -> Self {
         Self { variables: &moment.ranges.variables, centres: vec![0.0; moment.ranges.variables.len()] }
     }

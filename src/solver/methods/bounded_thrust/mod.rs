@@ -4,8 +4,8 @@
 //!
 //!   maximise  rhs . y - a * sum over channels of the integral of weight * (gain - 1)+
 //!
-//! and a channel fires where its gain is above 1. `dual` rounds the corner of (.)+ over a width that is driven
-//! towards zero. The rounding is a throttle, so where the primer lies flat on its limit it also chooses the thrust.
+//! and a channel fires where its gain is above 1. `dual` smooths the corner of (.)+ over a width that is driven
+//! towards zero. The smoothing is a throttle, so where the primer lies flat on its limit it also chooses the thrust.
 //! `ascent` maximises, and `arcs` turns the last y into a plan.
 
 mod arcs;
@@ -13,7 +13,7 @@ mod ascent;
 mod dual;
 
 use ascent::Ascent;
-use dual::{Ramp, RoundedRanges, engine_surplus};
+use dual::{Ramp, SmoothedRanges, engine_surplus};
 
 use crate::dense;
 use crate::error::Result;
@@ -30,6 +30,8 @@ const NARROWEST: f64 = 1e-9;
 const WIDEST: f64 = 1e-6;
 /// The last width in the search for the weakest engine, whose result is shown to seven digits.
 const WEAKEST_WIDTH: f64 = 1e-8;
+/// In that search the primer peaks near 1 and the ramp starts at 0, so it is narrower by this factor. Empirical.
+const WEAKEST_RAMP_SHARE: f64 = 0.3;
 /// At the last width, each of these gains about as many digits as the width has.
 const RECENTRINGS: usize = 2;
 /// The impulsive dual only touches 1, where the engine would never fire. It is scaled up by this for a start.
@@ -44,12 +46,12 @@ pub fn solve(verifier: &mut Verifier, log: &mut Log, limit: f64, impulsive_costa
     let first: Vec<f64> = moment.scaled_dual(impulsive_costate)[..rows].iter().map(|y| FIRST_SCALE * y).collect();
     let mut ascent = Ascent { rhs: &moment.rhs[..rows], y: first.clone() };
     let last_width = (WIDTH_OF_TOLERANCE * verifier.tolerance()).clamp(NARROWEST, WIDEST);
-    let surplus = |ranges: &RoundedRanges, y: &[f64], width: f64| {
+    let surplus = |ranges: &SmoothedRanges, y: &[f64], width: f64| {
         let mut sum = engine_surplus(moment, limit, y, Ramp { level: 1.0, width });
         ranges.add_to(&mut sum, y, width);
         sum
     };
-    let mut ranges = RoundedRanges::new(moment);
+    let mut ranges = SmoothedRanges::new(moment);
     let width = ascent.follow(last_width, log, |y, width| surplus(&ranges, y, width));
     for _ in 0..RECENTRINGS {
         if ranges.recentre(&ascent.y, width) {
@@ -69,19 +71,26 @@ pub fn solve(verifier: &mut Verifier, log: &mut Log, limit: f64, impulsive_costa
     ascent.y = pricing::normalised(moment, &ascent.y).unwrap_or(first);
     seek_weakest_engine(moment, limit, &mut ascent, log);
     log.enter(StageName::Verify);
-    Ok(verifier.refute(Ray::Raw(moment.raw_costate(&ascent.y)))?.map_or(record, |proof| proof.made_by(ALGORITHM)))
+    let Some(mut proof) = verifier.refute(Ray::Raw(moment.raw_costate(&ascent.y)))? else { return Ok(record) };
+    if log.must_stop() && proof.least_acceleration.is_some() {
+        // A ray that was cut short shows only that the least is above the limit.
+        proof.blame_engine(limit, None);
+    }
+    Ok(proof.made_by(ALGORITHM))
 }
 
 /// With N(y) all that the engine can gain when fuel is free, an engine k times as strong reaches the target exactly
 /// if rhs . y <= k N(y) for every y. The maximum of rhs . y - N(y)^2 / 2 is at the y with the largest ratio.
 fn seek_weakest_engine(moment: &MomentProblem, limit: f64, ascent: &mut Ascent, log: &mut Log) {
-    let gained = |y: &[f64], width: f64| engine_surplus(moment, limit, y, Ramp { level: 0.0, width: 0.3 * width });
+    let gained = |y: &[f64], width: f64| {
+        engine_surplus(moment, limit, y, Ramp { level: 0.0, width: WEAKEST_RAMP_SHARE * width })
+    };
     // This keeps the maximum near the present size of y.
     let stiffness = dense::dot(ascent.rhs, &ascent.y).abs() / gained(&ascent.y, WIDEST).value.powi(2);
     if !stiffness.is_finite() {
         return;
     }
-    let ranges = RoundedRanges::new(moment);
+    let ranges = SmoothedRanges::new(moment);
     ascent.follow(WEAKEST_WIDTH, log, |y, width| {
         let mut sum = gained(y, width);
         let (gradient, factor) = (sum.gradient.clone(), stiffness * sum.value);

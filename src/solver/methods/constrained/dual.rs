@@ -161,7 +161,7 @@ pub fn solve(stage: &Discretisation, degree: usize, accuracy: f64) -> Option<Pri
     // On an open end of the target the costate is zero but for rounding, and must be so exactly.
     let last = costate.iter().zip(&problem.target).zip(&units.states).map(|((y, target), unit)| {
         let y = y.value(x);
-        if target.support(y).abs() < 1e9 * unit * y.abs() { y } else { 0.0 }
+        if target.least_product(y).abs() < 1e9 * unit * y.abs() { y } else { 0.0 }
     });
     Some(Prices {
         level: x[level].max(0.0),

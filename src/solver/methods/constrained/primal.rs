@@ -8,7 +8,8 @@ use crate::chebyshev::fit::add_product;
 use crate::chebyshev::series::{self, LAST, Series, TABLES};
 use crate::chebyshev::{Piece, time_at};
 use crate::problem::gauge::{Gauge, Input, PNorm};
-use crate::solver::optimisers::conic::{Affine, Conic, ImpulseVariable};
+use crate::solver::methods::impulse_variable::ImpulseVariable;
+use crate::solver::optimisers::conic::{Affine, Conic};
 
 /// An impulse that the program may use, at the start or the end of a cell.
 #[derive(Debug, Clone, Copy, PartialEq)]

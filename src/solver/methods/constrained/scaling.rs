@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::influence::path::explain;
 use crate::problem::Problem;
 use crate::problem::requirement::PathConstraint;
-use crate::solver::certificate::{Multiplier, Passage, Record, StatedDual, primer_peak};
+use crate::solver::certificate::{Multiplier, PathFeasibility, Record, StatedDual, primer_peak};
 use crate::solver::controls::Forcing;
 use crate::solver::moment::MomentProblem;
 
@@ -51,7 +51,7 @@ fn leverage(problem: &Problem, wall: &PathConstraint, time: f64) -> Option<f64> 
 pub fn first_units(moment: &MomentProblem, problem: &Problem, mesh: &[Arc<Cell>], ideal: &Record) -> Result<Scaling> {
     let reach = moment.sensitivities();
     let path = Forcing::new(problem, &ideal.impulses, &[]).fly(problem, problem.elapsed(), &problem.initial)?;
-    let (mut dips, magnitudes) = (Passage::new(problem, &path)?.deepest.into_iter(), path.curve.magnitudes());
+    let (mut dips, magnitudes) = (PathFeasibility::new(problem, &path)?.deepest.into_iter(), path.curve.magnitudes());
     let (mut depths, mut times, mut scales) = (Vec::new(), Vec::new(), Vec::new());
     for wall in &problem.setting.path_constraints {
         let during = problem.within(wall.from, wall.to);

@@ -25,7 +25,7 @@ pub struct Block<'a> {
     pub reduced: Mat<f64>,
     /// c - A'y at each point.
     reduced_cost: Vec<f64>,
-    /// L^-1 times the right rhs of this block's equations.
+    /// L^-1 times the right-hand side of this block's equations.
     pub rhs: Vec<f64>,
     is_corrector: bool,
 }
@@ -155,7 +155,7 @@ impl<'a> Block<'a> {
         true
     }
 
-    /// Sets the right rhs: for the predictor, or with a `barrier` for the corrector, which allows for the product
+    /// Sets the right-hand side: for the predictor, or with a `barrier` for the corrector, which allows for the product
     /// of the predictor's steps.
     pub fn set_rhs(&mut self, barrier: Option<f64>) {
         self.is_corrector = barrier.is_some();

@@ -119,6 +119,7 @@ impl<'a> Solver<'a> {
         // The optimum is of order 1; the start has a few times that mass in all.
         let barrier = 10.0 / program.measures.iter().map(order).sum::<usize>() as f64;
         let blocks: Vec<Block> = program.measures.iter().map(|measure| Block::new(measure, barrier)).collect();
+        // In floating-point operations, with a fixed charge for each block.
         let work: usize = blocks.iter().map(|block| 4 * block.weights.len().pow(3) + 20_000).sum();
         let rows = program.rhs.len();
         Self {

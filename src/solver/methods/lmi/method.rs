@@ -1,7 +1,7 @@
 //! Plans of impulses by the moment LMI: solve it, take its atoms, and polish them.
 
 use super::interior::Solution;
-use super::relaxation::{Interval, Relaxation, adaptive_intervals, has_tower};
+use super::relaxation::{Interval, MomentLmi, adaptive_intervals, has_tower};
 use crate::digits::significant;
 use crate::error::Result;
 use crate::solver::certificate::{Record, Verifier};
@@ -15,6 +15,8 @@ use crate::solver::polish::{Incumbent, merge};
 const PENALTIES: [f64; 2] = [1e3, 1e7];
 /// Under this share of the cost, an atom or the artificial variables are the blur of the interior point.
 const BLUR: f64 = 1e-5;
+/// So is anything within so many times its own inaccuracy.
+const ERROR_MARGIN_OF_LMI: f64 = 10.0;
 /// An LMI that ends less accurate than this has not found the optimum, and its atoms are no start for a repair.
 pub const CONVERGED: f64 = 1e-3;
 /// Where the LMI leaves near-ties that its accuracy cannot break, so many rounds of pivots from its atoms may.
@@ -34,28 +36,28 @@ pub const EXACT: Schedule = Schedule { truncation: 1e-8, extra_points: &[0], agr
 /// A tower of 2 x 2 blocks is a hierarchy, whose optimum rises with the degree.
 const TOWER: Schedule = Schedule { truncation: 1e-6, extra_points: &[0, 8, 20], agreement: 3e-4 };
 
-pub struct Relaxed<'a> {
-    pub relaxation: Relaxation<'a>,
+pub struct SolvedLmi<'a> {
+    pub relaxation: MomentLmi<'a>,
     pub solution: Solution,
     /// False if it needed more than the inputs can give.
     pub is_reached: bool,
 }
 
 /// Solves the LMI on `intervals`.
-pub fn relax<'a>(moment: &'a MomentProblem<'a>, intervals: &[Interval], log: &mut Log) -> Result<Relaxed<'a>> {
+pub fn relax<'a>(moment: &'a MomentProblem<'a>, intervals: &[Interval], log: &mut Log) -> Result<SolvedLmi<'a>> {
     log.enter(StageName::Lmi);
     let is_one_way = moment.problem.setting.spans.iter().any(|span| span.gauge.thrusters() > 0);
     let mut at = |penalty: Option<f64>| {
-        let relaxation = Relaxation::new(moment, intervals, penalty)?;
+        let relaxation = MomentLmi::new(moment, intervals, penalty)?;
         let solution = relaxation.solve(log);
-        let blur = BLUR * solution.optimum.abs() + 10.0 * solution.inaccuracy;
+        let blur = BLUR * solution.optimum.abs() + ERROR_MARGIN_OF_LMI * solution.inaccuracy;
         let is_reached = penalty.is_none_or(|penalty| penalty * relaxation.infeasibility(&solution) < blur);
-        Ok(Relaxed { relaxation, solution, is_reached })
+        Ok(SolvedLmi { relaxation, solution, is_reached })
     };
     if !is_one_way && moment.rows() == moment.basis.rank {
         return at(None);
     }
-    let first: Relaxed = at(Some(PENALTIES[0]))?;
+    let first: SolvedLmi = at(Some(PENALTIES[0]))?;
     if first.is_reached { Ok(first) } else { at(Some(PENALTIES[1])) }
 }
 
@@ -65,7 +67,7 @@ pub fn solve(verifier: &mut Verifier, log: &mut Log, may_repair: bool) -> Result
     let schedule = if has_tower(moment.problem) { TOWER } else { EXACT };
     let mut best: Option<Record> = None;
     for &extra_points in schedule.extra_points {
-        let Relaxed { relaxation, solution, is_reached } =
+        let SolvedLmi { relaxation, solution, is_reached } =
             relax(moment, &adaptive_intervals(moment, schedule.truncation, extra_points), log)?;
         let optimum = solution.optimum * moment.cost_scale;
         // The pivots would find the optimum from anywhere, and must not be credited to an LMI that did not.
@@ -80,7 +82,10 @@ pub fn solve(verifier: &mut Verifier, log: &mut Log, may_repair: bool) -> Result
             );
         }
         record.relaxation = Some(optimum);
-        best = Some(best.into_iter().fold(record, |new, old| if new.is_decided() { new } else { new.or_better(old) }));
+        best = Some(match best {
+            Some(earlier) if !record.is_decided() => record.or_better(earlier),
+            _ => record,
+        });
         if (is_reached && (optimum / cost - 1.0).abs() <= schedule.agreement) || log.must_stop() {
             break;
         }

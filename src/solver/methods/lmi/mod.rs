@@ -16,4 +16,4 @@ pub mod program;
 pub mod relaxation;
 pub mod sdpa;
 
-pub use method::{CONVERGED, EXACT, Relaxed, from_atoms, relax, solve};
+pub use method::{CONVERGED, EXACT, SolvedLmi, from_atoms, relax, solve};

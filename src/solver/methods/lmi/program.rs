@@ -61,27 +61,27 @@ impl Program {
         Self { rhs, ..Self::default() }
     }
 
-    /// Adds a measure on so many points. `price` is the cost of a unit of fuel at a point, and `effect` the
+    /// Adds a measure on so many points. `unit_cost` is the cost of a unit of fuel at a point, and `effect` the
     /// coefficient, in the k-th of the `rows`, of an input at a point.
     pub fn add(
         &mut self,
         cone: &Arc<Cone>,
         points: usize,
         rows: Vec<usize>,
-        price: impl Fn(usize) -> f64,
+        unit_cost: impl Fn(usize) -> f64,
         effect: impl Fn(usize, usize, &[f64]) -> f64,
     ) {
         let nodal = self.nodals.entry(points).or_insert_with(|| Arc::new(Nodal::new(points))).clone();
         let (components, unknowns) = (&cone.components, cone.components.len() * points);
-        let cost = (0..unknowns).map(|v| components[v / points].fuel * price(v % points)).collect();
+        let cost = (0..unknowns).map(|v| components[v / points].fuel * unit_cost(v % points)).collect();
         let coefficients =
             Mat::from_fn(unknowns, rows.len(), |v, k| effect(k, v % points, &components[v / points].input));
         self.measures.push(Measure { cone: cone.clone(), nodal, cost, rows, coefficients });
     }
 
     /// Adds a nonnegative number: a measure on one point.
-    pub fn add_number(&mut self, price: f64, column: impl IntoIterator<Item = (usize, f64)>) {
+    pub fn add_number(&mut self, unit_cost: f64, column: impl IntoIterator<Item = (usize, f64)>) {
         let (rows, entries): (Vec<usize>, Vec<f64>) = column.into_iter().filter(|entry| entry.1 != 0.0).unzip();
-        self.add(&Arc::new(Cone::ray(Input::new())), 1, rows, |_| price, |k, _, _| entries[k]);
+        self.add(&Arc::new(Cone::ray(Input::new())), 1, rows, |_| unit_cost, |k, _, _| entries[k]);
     }
 }

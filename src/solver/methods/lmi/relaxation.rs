@@ -14,9 +14,12 @@ use crate::problem::gauge::{Gauge, UnitBall};
 use crate::solver::log::Log;
 use crate::solver::moment::{Atom, MomentProblem, Support};
 
+/// The tower of a p-norm grows with p, and past this the exchange method is far the better.
 const HIGHEST_POWER: f64 = 8.0;
 /// The most entries that the Schur blocks of one LMI may have, which bounds its memory at a few gigabytes.
 const MOST_ENTRIES: usize = 100_000_000;
+/// What a block takes beside its entries, in the same unit.
+const BLOCK_OVERHEAD: usize = 200;
 
 /// The interior point leaves a blur of about this share of the cost, and keeps an atom this far inside an edge.
 const LEAST_ATOM: f64 = 1e-7;
@@ -30,7 +33,7 @@ pub struct Interval {
     pub points: usize,
 }
 
-pub struct Relaxation<'a> {
+pub struct MomentLmi<'a> {
     moment: &'a MomentProblem<'a>,
     pub program: Program,
     /// The interval and the channel of each of the first measures. Slacks and artificial variables follow them.
@@ -96,7 +99,7 @@ pub fn adaptive_intervals(moment: &MomentProblem, accuracy: f64, more: usize) ->
     (0..moment.basis.segments.len()).map(interval).collect()
 }
 
-impl<'a> Relaxation<'a> {
+impl<'a> MomentLmi<'a> {
     /// With a `penalty`, artificial variables at that cost can meet any right side, so the LMI has an optimum even
     /// if the thrusters cannot reach the target.
     pub fn new(moment: &'a MomentProblem<'a>, intervals: &[Interval], penalty: Option<f64>) -> Result<Self> {
@@ -107,7 +110,7 @@ impl<'a> Relaxation<'a> {
         check_size(
             intervals
                 .iter()
-                .flat_map(|i| cones_of(i).iter().map(|cone| (cone.components.len() * i.points).pow(2) + 200))
+                .flat_map(|i| cones_of(i).iter().map(|cone| (cone.components.len() * i.points).pow(2) + BLOCK_OVERHEAD))
                 .sum(),
         )?;
         let mut relaxation = Self { moment, program: Program::new(moment.rhs.clone()), owners: Vec::new() };
@@ -131,8 +134,10 @@ impl<'a> Relaxation<'a> {
         for slack in &moment.ranges.slack_columns {
             relaxation.program.add_number(0.0, slack.iter().copied().enumerate());
         }
-        for (row, sign) in (0..moment.rows()).flat_map(|row| [(row, 1.0), (row, -1.0)]) {
-            penalty.inspect(|&price| relaxation.program.add_number(price, [(row, sign)]));
+        if let Some(penalty) = penalty {
+            for (row, sign) in (0..moment.rows()).flat_map(|row| [(row, 1.0), (row, -1.0)]) {
+                relaxation.program.add_number(penalty, [(row, sign)]);
+            }
         }
         Ok(relaxation)
     }

@@ -4,15 +4,13 @@ use crate::chebyshev::Piecewise;
 use crate::dense::{self, larger};
 use crate::digits::significant;
 use crate::error::Result;
-use crate::estimate::Estimate;
+use crate::estimate::{ERROR_MARGIN, Estimate};
 use crate::influence::path::Path;
 use crate::solver::controls::Controls;
 use crate::solver::moment::MomentProblem;
-use crate::solver::settings::{
-    AT_ROUNDING, ERROR_MARGIN, IDLE_ROUNDING, IDLE_SWING, MISS, MISS_OF_BOUNDARY, MISS_OF_PATH,
-};
+use crate::solver::settings::{AT_ROUNDING, IDLE_ROUNDING, IDLE_SWING, MISS, MISS_OF_BOUNDARY, MISS_OF_PATH};
 
-pub struct Arrival {
+pub struct TerminalFeasibility {
     pub final_state: Vec<f64>,
     /// The final state less the nearest point of the target, and the error of that.
     pub miss: Estimate,
@@ -24,7 +22,8 @@ pub struct Arrival {
 
 /// What the allowed miss is measured against. Both lists start as cheap estimates from below, and are made exact only
 /// if the plan fails by those.
-struct Yardsticks {
+#[derive(Clone)]
+struct MissScales {
     /// The largest entry in each row of Gamma.
     sensitivities: Vec<f64>,
     has_exact_sensitivities: bool,
@@ -47,7 +46,7 @@ struct Ending<'a> {
     miss: Estimate,
 }
 
-impl Arrival {
+impl TerminalFeasibility {
     /// `path` flies the plan. It is called only if the verdict depends on it.
     pub fn new<'p>(
         moment: &MomentProblem,
@@ -63,20 +62,23 @@ impl Arrival {
         beyond_target(moment, &mut offset.value);
         let ending = Ending { moment, cost, final_state, miss: offset };
 
-        let mut sticks =
-            Yardsticks { sensitivities, has_exact_sensitivities: cost == 0.0, sizes: ending.least_sizes() };
-        let mut worst = ending.worst(&sticks);
+        let mut scales =
+            MissScales { sensitivities, has_exact_sensitivities: cost == 0.0, sizes: ending.least_sizes() };
+        let mut worst = ending.worst(&scales);
         if worst.0 != Outcome::Meets && cost > 0.0 {
-            (sticks.sensitivities, sticks.has_exact_sensitivities) = (moment.sensitivities(), true);
-            worst = ending.worst(&sticks);
+            (scales.sensitivities, scales.has_exact_sensitivities) = (moment.sensitivities(), true);
+            worst = ending.worst(&scales);
         }
-        if worst.0 != Outcome::Meets {
-            let known = std::mem::replace(&mut sticks.sizes, vec![f64::MAX; ending.final_state.len()]);
-            let could_improve = ending.worst(&sticks).0 < worst.0;
-            if could_improve {
-                sticks.sizes = path()?.curve.magnitudes().iter().zip(known).map(|(a, b)| a.max(b)).collect();
-            }
-            worst = ending.worst(&sticks);
+        // The flight is spared where no size along it would help.
+        let unbounded = || MissScales { sizes: vec![f64::MAX; scales.sizes.len()], ..scales.clone() };
+        if worst.0 != Outcome::Meets && ending.worst(&unbounded()).0 < worst.0 {
+            let flown = path()?.curve.magnitudes();
+            scales.sizes.iter_mut().zip(flown).for_each(|(size, flown)| *size = size.max(flown));
+            worst = ending.worst(&scales);
+        } else if worst.0 != Outcome::Meets {
+            // It fails by the other limits, so those are the ones to name.
+            scales = unbounded();
+            worst = ending.worst(&scales);
         }
         let (outcome, i) = worst;
         let fault = (outcome == Outcome::Misses).then(|| {
@@ -85,7 +87,7 @@ impl Arrival {
                 moment.problem.state_names()[i],
                 significant(ending.miss.value[i], 3),
                 significant(ending.miss.error[i], 1),
-                significant(ending.allowance(i, &sticks, MISS), 2)
+                significant(ending.allowance(i, &scales, MISS), 2)
             )
         });
         let is_limited_by_rounding = outcome == Outcome::MeetsButForRounding;
@@ -110,23 +112,23 @@ impl Ending<'_> {
     }
 
     /// The worst outcome, and the first state that has it.
-    fn worst(&self, sticks: &Yardsticks) -> (Outcome, usize) {
-        let outcomes = (0..self.final_state.len()).map(|i| (self.outcome(i, sticks), i));
+    fn worst(&self, scales: &MissScales) -> (Outcome, usize) {
+        let outcomes = (0..self.final_state.len()).map(|i| (self.outcome(i, scales), i));
         outcomes.fold((Outcome::Meets, 0), |worst, next| if next.0 > worst.0 { next } else { worst })
     }
 
-    fn outcome(&self, i: usize, sticks: &Yardsticks) -> Outcome {
+    fn outcome(&self, i: usize, scales: &MissScales) -> Outcome {
         let (target, value) = (self.moment.problem.target[i], self.final_state[i]);
-        let (miss, error, allowed) = (self.miss.value[i].abs(), self.miss.error[i], self.allowance(i, sticks, MISS));
+        let (miss, error, allowed) = (self.miss.value[i].abs(), self.miss.error[i], self.allowance(i, scales, MISS));
         let is_well_inside = target.min <= value - error && value + error <= target.max && !target.is_fixed();
-        let is_idle = sticks.has_exact_sensitivities && self.cost * sticks.sensitivities[i] == 0.0;
-        let is_idle_rounding = || {
+        let is_unmoved = scales.has_exact_sensitivities && self.cost * scales.sensitivities[i] == 0.0;
+        let is_rounding = || {
             (miss <= ERROR_MARGIN * error && error <= IDLE_ROUNDING * self.boundary_size())
-                || miss + error <= IDLE_SWING * sticks.sizes[i]
+                || miss + error <= IDLE_SWING * scales.sizes[i]
         };
-        if is_well_inside || miss + error <= allowed || (is_idle && is_idle_rounding()) {
+        if is_well_inside || miss + error <= allowed || (is_unmoved && is_rounding()) {
             Outcome::Meets
-        } else if miss <= allowed + ERROR_MARGIN * error && miss + error <= self.allowance(i, sticks, AT_ROUNDING) {
+        } else if miss <= allowed + ERROR_MARGIN * error && miss + error <= self.allowance(i, scales, AT_ROUNDING) {
             Outcome::MeetsButForRounding
         } else {
             Outcome::Misses
@@ -138,18 +140,12 @@ impl Ending<'_> {
     }
 
     /// A `share` of the state's sensitivity, within the two ceilings.
-    fn allowance(&self, i: usize, sticks: &Yardsticks, share: f64) -> f64 {
-        let own = share * (self.cost * sticks.sensitivities[i] + self.moment.coast.value[i].abs());
-        let of_path = MISS_OF_PATH * dense::max_abs(&sticks.sizes[self.moment.problem.setting.layout.kind_of(i)]);
+    fn allowance(&self, i: usize, scales: &MissScales, share: f64) -> f64 {
+        let own = share * (self.cost * scales.sensitivities[i] + self.moment.coast.value[i].abs());
+        let of_path = MISS_OF_PATH * dense::max_abs(&scales.sizes[self.moment.problem.setting.layout.kind_of(i)]);
         let boundary = self.boundary_size();
         own.min(of_path).min(if boundary > 0.0 { MISS_OF_BOUNDARY * boundary } else { f64::INFINITY })
     }
-}
-
-/// The allowed miss of each state for a plan of this cost, before any ceiling.
-pub fn sensitivity_allowances(moment: &MomentProblem, cost: f64) -> Vec<f64> {
-    let pairs = moment.sensitivities().into_iter().zip(&moment.coast.value);
-    pairs.map(|(sensitivity, coast)| MISS * (cost * sensitivity + coast.abs())).collect()
 }
 
 /// The miss of a plan in raw coordinates, for a method that wants to make up for it.

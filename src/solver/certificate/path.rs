@@ -2,50 +2,50 @@
 
 use super::Violation;
 use super::record::Contact;
-use crate::chebyshev::extrema::{crossings, maximum};
+use crate::chebyshev::extrema::{crossings, minimum};
 use crate::chebyshev::{Piece, Piecewise, series};
 use crate::dense;
 use crate::digits::{short, significant};
 use crate::error::Result;
+use crate::estimate::ERROR_MARGIN;
 use crate::influence::path::{Path, explain};
 use crate::problem::Problem;
 use crate::problem::requirement::{Label, Requirement};
 use crate::solver::settings::{
-    BREACH, BREACH_OF_BAND, CONTACT, CONTACT_OF_BAND, ERROR_MARGIN, NEAR, NEVER_LEFT_ZERO, PARTS_OF_PIECE,
-    SIZE_BORROWED, SIZE_ON_ZERO,
+    BREACH, BREACH_OF_BAND, CONTACT, CONTACT_OF_BAND, NEAR, NEVER_LEFT_ZERO, PARTS_OF_PIECE, SIZE_BORROWED,
+    SIZE_ON_ZERO,
 };
 
 /// A minimum of a slack, or where it crosses a level, is found to this share of the slack's size on the piece.
 const SLACK_ACCURACY: f64 = 1e-13;
-/// Stretches of contact with a gap under this share of their length between them are one.
+/// Intervals of contact with a gap under this share of their length between them are one.
 const SAME_CONTACT: f64 = 1e-9;
 
-pub struct Passage {
+pub struct PathFeasibility {
     /// The first breach that is past its allowance.
     pub(super) breach: Option<Violation>,
     pub(super) contacts: Vec<Contact>,
     /// Whether some requirement is passed by more than rounding, even if by no more than is allowed.
     pub(super) passes_any: bool,
     /// The deepest point of each of [`Problem::requirements`].
-    pub deepest: Vec<(Label, Dip)>,
+    pub deepest: Vec<(Label, SlackMinimum)>,
 }
 
 /// The lowest point of a slack.
 #[derive(Debug, Clone, Copy)]
-pub struct Dip {
+pub struct SlackMinimum {
     /// Minus the slack, plus its error.
     pub depth: f64,
     /// Elapsed.
     pub time: f64,
 }
 
-impl Dip {
+impl SlackMinimum {
     const NONE: Self = Self { depth: f64::NEG_INFINITY, time: 0.0 };
 
     fn of(slack: &Piece) -> Self {
-        let curve = slack.series[0].map(|c| -c);
-        let (x, depth) = maximum(&curve, SLACK_ACCURACY * series::enclosure(&curve));
-        Self { depth: depth + slack.error[0], time: slack.time(x) }
+        let (x, least) = minimum(&slack.series[0], SLACK_ACCURACY * series::enclosure(&slack.series[0]));
+        Self { depth: slack.error[0] - least, time: slack.time(x) }
     }
 
     fn or_deeper(self, other: Self) -> Self {
@@ -61,57 +61,44 @@ struct Flown<'a> {
     sizes_so_far: Vec<Vec<f64>>,
 }
 
-impl Passage {
+impl PathFeasibility {
     pub fn new(problem: &Problem, path: &Path) -> Result<Self> {
         let flown = Flown::new(problem, &path.curve);
-        let mut passage = Self { breach: None, contacts: Vec::new(), passes_any: false, deepest: Vec::new() };
+        let mut feasibility = Self { breach: None, contacts: Vec::new(), passes_any: false, deepest: Vec::new() };
         for (requirement, (start, end)) in problem.requirements() {
             let mut slack = requirement.slack(flown.curve, start, end).map_err(|failure| explain(problem, failure))?;
             // A burn at an end of the interval may fall just inside it, by the rounding of the clock.
             let blur = problem.setting.horizon.resolution();
             slack.retain(|piece| piece.end > start + blur && piece.start < end - blur);
-            passage.follow(&flown, requirement, &slack);
+            feasibility.follow(&flown, requirement, &slack);
         }
-        passage.contacts.sort_by(|a, b| a.start.total_cmp(&b.start));
-        Ok(passage)
+        feasibility.contacts.sort_by(|a, b| a.start.total_cmp(&b.start));
+        Ok(feasibility)
     }
 
     fn follow(&mut self, flown: &Flown, requirement: &dyn Requirement, slack: &[Piece]) {
-        let (mut deepest, mut breach, mut stretches) = (Dip::NONE, None, Vec::new());
-        let mut widest_slack = 0.0_f64;
-        for piece in slack {
-            let (dip, parts) = (Dip::of(piece), flown.short_parts(piece));
-            deepest = deepest.or_deeper(dip);
-            self.passes_any |= dip.depth > (1.0 + ERROR_MARGIN) * piece.error[0];
-            if breach.is_none() && dip.depth > 0.0 {
-                let judged = |pair: &[f64]| {
-                    (Dip::of(&piece.restricted(pair[0], pair[1])), flown.allowance(requirement, pair[0], pair[1]))
-                };
-                breach = parts.windows(2).map(judged).find(|(dip, allowed)| dip.depth > *allowed);
-            }
-            let place = parts[1..parts.len() - 1].partition_point(|&edge| edge < dip.time);
-            widest_slack = widest_slack.max(series::max(&series::to_values(&piece.series[0])));
-            let near = flown.contact_level(requirement, parts[place], parts[place + 1], widest_slack);
-            if -dip.depth < near {
-                Stretch::extend(&mut stretches, piece, dip, near);
-            }
-        }
         let (problem, label) = (flown.problem, requirement.label());
-        let violation = breach.map(|(first, allowed): (Dip, f64)| {
-            let [depth, allowed] = [(deepest.depth, 3), (allowed, 2)].map(|(value, digits)| significant(value, digits));
-            let [first, worst] = [first, deepest].map(|dip| problem.clock(dip.time));
-            let text = format!("the plan passes {label} by {depth} at t = {}", short(worst));
-            let since = if short(first) == short(worst) {
-                format!(", where {allowed} is allowed")
-            } else {
-                format!(", and first by more than is allowed near t = {}", short(first))
-            };
-            Violation { time: first, text: text + &since }
-        });
+        let pieces: Vec<(&Piece, SlackMinimum)> = slack.iter().map(|piece| (piece, SlackMinimum::of(piece))).collect();
+        let deepest = pieces.iter().map(|(_, lowest)| *lowest).fold(SlackMinimum::NONE, SlackMinimum::or_deeper);
+        self.passes_any |= pieces.iter().any(|(piece, lowest)| lowest.depth > (1.0 + ERROR_MARGIN) * piece.error[0]);
+        let mut negative = pieces.iter().filter(|(_, lowest)| lowest.depth > 0.0);
+        let breach = negative.find_map(|(piece, _)| flown.first_breach(requirement, piece));
+        let violation = breach.map(|(first, allowed)| worded(problem, label, first, deepest, allowed));
         self.breach = Violation::earliest(self.breach.take().into_iter().chain(violation));
-        self.contacts.extend(stretches.iter().map(|stretch| stretch.contact(problem, label)));
+        self.contacts.extend(flown.contacts(requirement, &pieces).iter().map(|found| found.contact(problem, label)));
         self.deepest.push((label, deepest));
     }
+}
+
+fn worded(problem: &Problem, label: Label, first: SlackMinimum, deepest: SlackMinimum, allowed: f64) -> Violation {
+    let [first_time, worst_time] = [first, deepest].map(|lowest| short(problem.clock(lowest.time)));
+    let text = format!("the plan passes {label} by {} at t = {worst_time}", significant(deepest.depth, 3));
+    let since = if first_time == worst_time {
+        format!(", where {} is allowed", significant(allowed, 2))
+    } else {
+        format!(", and first by more than is allowed near t = {first_time}")
+    };
+    Violation { time: problem.clock(first.time), text: text + &since }
 }
 
 impl<'a> Flown<'a> {
@@ -120,6 +107,28 @@ impl<'a> Flown<'a> {
         let mut largest = dense::absolute(&problem.initial);
         let sizes_so_far = sizes.iter().map(|own| raise(&mut largest, own).to_vec()).collect();
         Self { problem, curve, sizes, sizes_so_far }
+    }
+
+    /// The first minimum of a piece of a slack that is past its allowance, and that allowance.
+    fn first_breach(&self, requirement: &dyn Requirement, slack: &Piece) -> Option<(SlackMinimum, f64)> {
+        let judged = |pair: &[f64]| {
+            (SlackMinimum::of(&slack.restricted(pair[0], pair[1])), self.allowance(requirement, pair[0], pair[1]))
+        };
+        self.short_parts(slack).windows(2).map(judged).find(|(lowest, allowed)| lowest.depth > *allowed)
+    }
+
+    fn contacts(&self, requirement: &dyn Requirement, slack: &[(&Piece, SlackMinimum)]) -> Vec<ContactInterval> {
+        let (mut intervals, mut widest_slack) = (Vec::new(), 0.0_f64);
+        for &(piece, lowest) in slack {
+            let parts = self.short_parts(piece);
+            let place = parts[1..parts.len() - 1].partition_point(|&edge| edge < lowest.time);
+            widest_slack = widest_slack.max(series::max(&series::to_values(&piece.series[0])));
+            let level = self.contact_level(requirement, parts[place], parts[place + 1], widest_slack);
+            if -lowest.depth < level {
+                ContactInterval::extend(&mut intervals, piece, lowest, level);
+            }
+        }
+        intervals
     }
 
     fn near(&self) -> f64 {
@@ -199,17 +208,17 @@ fn within_band(amount: f64, share_of_band: f64) -> f64 {
 }
 
 /// An interval of elapsed time in which a slack is under the level of contact.
-struct Stretch {
+struct ContactInterval {
     start: f64,
     end: f64,
     /// The integral of the slack over that level.
     relative_area: f64,
-    dip: Dip,
+    lowest: SlackMinimum,
 }
 
-impl Stretch {
-    /// Adds the times of a piece, whose lowest point is `dip`, at which it is under `level`.
-    fn extend(stretches: &mut Vec<Self>, piece: &Piece, dip: Dip, level: f64) {
+impl ContactInterval {
+    /// Adds the times of a piece, whose lowest point is `lowest`, at which it is under `level`.
+    fn extend(intervals: &mut Vec<Self>, piece: &Piece, lowest: SlackMinimum, level: f64) {
         let cuts = crossings(&piece.series[0], level, SLACK_ACCURACY * series::enclosure(&piece.series[0]));
         for pair in Piecewise::edges_among(cuts, -1.0, 1.0).windows(2) {
             let part = piece.restricted(piece.time(pair[0]), piece.time(pair[1]));
@@ -218,13 +227,13 @@ impl Stretch {
             }
             let area = series::integral(&part.series[0]) * part.width() / 2.0;
             let relative_area = if level > 0.0 { area / level } else { 0.0 };
-            let dip = if (part.start..=part.end).contains(&dip.time) { dip } else { Dip::of(&part) };
-            match stretches.last_mut() {
+            let lowest = if (part.start..=part.end).contains(&lowest.time) { lowest } else { SlackMinimum::of(&part) };
+            match intervals.last_mut() {
                 Some(last) if part.start - last.end < SAME_CONTACT * (part.end - last.start) => {
-                    (last.end, last.dip) = (part.end, last.dip.or_deeper(dip));
+                    (last.end, last.lowest) = (part.end, last.lowest.or_deeper(lowest));
                     last.relative_area += relative_area;
                 }
-                _ => stretches.push(Self { start: part.start, end: part.end, relative_area, dip }),
+                _ => intervals.push(Self { start: part.start, end: part.end, relative_area, lowest }),
             }
         }
     }
@@ -233,7 +242,8 @@ impl Stretch {
     /// That is a touch; one that stays well under is an arc along the bound.
     fn contact(&self, problem: &Problem, label: Label) -> Contact {
         let is_touch = self.relative_area > 0.25 * (self.end - self.start);
-        let [start, end] = if is_touch { [self.dip.time; 2] } else { [self.start, self.end] }.map(|t| problem.clock(t));
+        let [start, end] =
+            if is_touch { [self.lowest.time; 2] } else { [self.start, self.end] }.map(|t| problem.clock(t));
         Contact { constraint: label.constraint, bound: label.bound.into(), start, end }
     }
 }
