@@ -4,26 +4,31 @@
 //! a small tail alone proves nothing. Halving runs down to a sliver at a jump; on the way back up, neighbours that
 //! fit in one series are merged, which leaves one edge at the jump. The thresholds are empirical.
 
+use std::array::from_fn;
+
 use super::fit::FULL_ACCURACY;
 use super::series::{self, LAST, POINTS, Series, TABLES};
 use super::{Failure, Piece, Piecewise, Shape, check_pace};
-use crate::dense::{larger, max_abs};
+use crate::dense::{add_scaled, larger, max_abs};
 
 const PROBES: usize = 4096;
 /// Widths in units of the spacing of floating-point times.
 const SLIVER_WIDTH: f64 = 8.0;
 const ROUGH_WIDTH: f64 = 4096.0;
+/// Over the last eight slivers, even a pole of order 1/8 grows by more than this.
+const STILL_GROWING: f64 = 1.25;
 /// A function is followed to its own relative accuracy until it is this far under its largest value.
 const NEGLIGIBLE: f64 = 1e-30;
 
 /// Samples `function` at `origin` + t for t between the `edges`; the result is a function of t. `landmarks` are
-/// further values of t to check.
+/// further values of t to check. Where the function jumps at one of the `instants`, its value just then is kept.
 pub fn sample(
     function: &dyn Fn(f64, &mut [f64]),
     channels: usize,
     origin: f64,
     edges: &[f64],
     landmarks: &[f64],
+    instants: &[f64],
 ) -> Result<Piecewise, Failure> {
     let (start, end) = (edges[0], edges[edges.len() - 1]);
     // The golden ratio keeps the probes out of step with any period.
@@ -53,7 +58,7 @@ pub fn sample(
         sampler.split(attempt, &mut pieces)?;
     }
     sampler.refuse_poles(&pieces)?;
-    sampler.settle_slivers(&mut pieces)?;
+    sampler.settle_slivers(&mut pieces, instants)?;
     Ok(Piecewise { pieces })
 }
 
@@ -104,11 +109,7 @@ impl Sampler<'_> {
         for (channel, values) in piece.series.iter_mut().enumerate() {
             let size = series::max_abs(values);
             let slope = series::to_values(&series::derivative(&series::from_values(values)));
-            if series::max_abs(&jitter) > 4.0 * f64::EPSILON {
-                // Move each value to where its node should have been, so that a late clock costs no accuracy.
-                (0..POINTS).for_each(|j| values[j] -= slope[j] * jitter[j]);
-            }
-            *values = series::from_values(values);
+            *values = through_jittered(values, &slope, &jitter);
             let scale = larger(size, self.scales[channel]);
             // An entry that cancels to nothing is noise beside the other entries.
             let nothing = if scale < 8.0 * f64::EPSILON * max_abs(&self.scales).min(1.0) {
@@ -217,11 +218,12 @@ impl Sampler<'_> {
             if usual == 0.0 || size(worst) <= 30.0 * usual {
                 continue;
             }
-            let (time, mut beside) = (worst.time(0.0), 0.0);
-            for side in [time - rough, time + rough].into_iter().filter(|side| (self.start..=self.end).contains(side)) {
+            let (time, top) = self.highest(worst, |values| values[channel].abs())?;
+            let (step, mut beside) = (8.0 * SLIVER_WIDTH * self.spacing, 0.0);
+            for side in [time - step, time + step].into_iter().filter(|side| (self.start..=self.end).contains(side)) {
                 beside = larger(beside, self.read(side)?.1[channel].abs());
             }
-            if size(worst) > 2.0 * beside {
+            if top[channel].abs() > STILL_GROWING * beside {
                 return Err(Failure::Infinite { channel, time });
             }
         }
@@ -230,7 +232,7 @@ impl Sampler<'_> {
 
     /// Gives each sliver one value: that of the instant which stands out from both sides, if there is one. A steep
     /// cusp is many slivers in a row, so the sides are those of the whole row.
-    fn settle_slivers(&self, pieces: &mut [Piece]) -> Result<(), Failure> {
+    fn settle_slivers(&self, pieces: &mut [Piece], instants: &[f64]) -> Result<(), Failure> {
         for row in pieces.chunk_by_mut(|a, b| a.shape == b.shape).filter(|row| row[0].shape != Shape::Smooth) {
             let (start, end) = (row[0].start, row[row.len() - 1].end);
             // An end of the horizon has no other side.
@@ -241,8 +243,12 @@ impl Sampler<'_> {
                 (0..self.channels).map(|c| outside(c) / larger(self.scales[c], f64::MIN_POSITIVE)).fold(0.0, f64::max)
             };
             for piece in row {
-                let (time, values) = self.highest(piece, protrusion)?;
-                let instant = (protrusion(&values) > 1e-13).then_some(time.clamp(piece.start, piece.end));
+                let highest = self.highest(piece, protrusion)?;
+                let (instant, values) = match instants.iter().find(|time| (piece.start..=piece.end).contains(time)) {
+                    _ if protrusion(&highest.1) > 1e-13 => (Some(highest.0.clamp(piece.start, piece.end)), highest.1),
+                    Some(&time) => (Some(time), self.read(time)?.1),
+                    None => (None, highest.1),
+                };
                 let series: Vec<Series> = values.iter().map(|&v| series::constant(v)).collect();
                 *piece = Piece { shape: Shape::Sliver { instant }, ..Piece::exact(piece.start, piece.end, series) };
             }
@@ -250,7 +256,7 @@ impl Sampler<'_> {
         Ok(())
     }
 
-    /// The time in a sliver at which `height` is greatest, or its middle. Early in the horizon a sliver holds many
+    /// The time in a tiny piece at which `height` is greatest, or its middle. Early in the horizon even a sliver holds many
     /// floating-point numbers, so the search closes in twice.
     fn highest(&self, sliver: &Piece, height: impl Fn(&[f64]) -> f64) -> Result<Probe, Failure> {
         let mut best = self.read(sliver.time(0.0))?;
@@ -269,6 +275,25 @@ impl Sampler<'_> {
     }
 }
 
+/// The series through `samples` that the rounding of the clock has taken `jitter` off their nodes, so that a late clock
+/// or a narrow feature costs no accuracy. `slope` is that of the samples as they are.
+fn through_jittered(samples: &Series, slope: &Series, jitter: &Series) -> Series {
+    let largest = series::max_abs(jitter);
+    if largest <= 4.0 * f64::EPSILON {
+        return series::from_values(samples);
+    }
+    let mut fitted = series::from_values(&from_fn(|j| samples[j] - slope[j] * jitter[j]));
+    // What that leaves is smooth, and would show in no tail. Each pass shrinks it by this factor or better.
+    let contraction = largest * (LAST * LAST) as f64 / 4.0;
+    let mut left = largest * contraction;
+    while contraction < 0.5 && left > f64::EPSILON {
+        let misfit = from_fn(|j| samples[j] - series::evaluate(&fitted, TABLES.nodes[j] + jitter[j]));
+        add_scaled(&mut fitted, 1.0, &series::from_values(&misfit));
+        left *= contraction;
+    }
+    fitted
+}
+
 /// Whether `joined` keeps what a finer `part` has seen.
 fn agrees(joined: &Piece, part: &Piece) -> bool {
     let (coarse, fine) = (joined.values_on(part.start, part.end), part.values_on(part.start, part.end));
@@ -281,7 +306,7 @@ mod tests {
     use super::*;
 
     fn scalar(function: impl Fn(f64) -> f64, origin: f64, length: f64) -> Result<Piecewise, Failure> {
-        sample(&|t, out| out[0] = function(t), 1, origin, &[0.0, length], &[])
+        sample(&|t, out| out[0] = function(t), 1, origin, &[0.0, length], &[], &[])
     }
 
     fn assert_follows(function: impl Fn(f64) -> f64, most_pieces: usize) {
@@ -321,7 +346,7 @@ mod tests {
         let (centre, width) = (0.3, 1e-9);
         let landmarks = [-8.0, -3.0, -1.0, 0.0, 1.0, 3.0, 8.0].map(|widths| centre + widths * width);
         let spike = |t: f64, out: &mut [f64]| out[0] = 1.0 + (-((t - centre) / width).powi(2)).exp() / width;
-        let fitted = sample(&spike, 1, 0.0, &[0.0, 1.0], &landmarks).unwrap();
+        let fitted = sample(&spike, 1, 0.0, &[0.0, 1.0], &landmarks, &[]).unwrap();
         assert!((fitted.at(centre)[0] * width - 1.0).abs() < 1e-6);
     }
 
@@ -331,7 +356,7 @@ mod tests {
         for _ in 0..100 {
             let (centre, width) = (0.1 + 0.8 * random.f64(), 1e-8 * (1.0 + 99.0 * random.f64()));
             let cusp = |t: f64, out: &mut [f64]| out[0] = 1.0 + (-((t - centre) / width).abs()).exp();
-            let fitted = sample(&cusp, 1, 0.0, &[0.0, 1.0], &[centre - width, centre]).unwrap();
+            let fitted = sample(&cusp, 1, 0.0, &[0.0, 1.0], &[centre - width, centre], &[]).unwrap();
             let kept = fitted.pieces.iter().filter(|piece| piece.shape != Shape::Sliver { instant: None });
             let top = |piece: &Piece| series::max(&series::to_values(&piece.series[0])) + piece.error[0];
             assert!(kept.map(top).fold(0.0, f64::max) > 2.0 - 1e-12, "{centre}, {width}");

@@ -13,7 +13,7 @@ pub fn run(problem: &Problem, arguments: &Verify) -> Result<Status> {
     check_paths(&[&common.file, &arguments.plan], &[common.report.as_deref(), common.plot.as_deref()], common.json)?;
     let given = GivenPlan::load(&arguments.plan, problem)?;
     for name in &given.ignored {
-        warn(&format!("the column \"{}\" is no part of a burn, and is not used", name.escape_debug()));
+        warn(&format!("\"{}\" is no part of a plan, and is not used", name.escape_debug()));
     }
     show(&given.verify(problem, &arguments.solver.options())?, common, Outputs::default())
 }

@@ -30,7 +30,7 @@ pub struct Influence {
     pub to_state: Option<Vec<f64>>,
     pub preparation: Preparation,
     /// Lambda, unless a closed form gives it.
-    adjoint: Option<Piecewise>,
+    pub adjoint: Option<Piecewise>,
     /// Lambda w.
     drift: Option<Piecewise>,
 }

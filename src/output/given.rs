@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use serde::Deserialize;
+use serde_json::Value;
 
 use super::json::check_format;
 use crate::error::{Error, Result, require};
@@ -20,13 +21,18 @@ use crate::solver::plan::Plan;
 /// The columns of lawden's own CSV that hold figures, which the verifier works out for itself.
 const FIGURES: [&str; 3] = ["cost", "date", "propellant"];
 
+/// The keys that are read, in a plan and in its burns.
+const KEYS: [&str; 6] = ["impulses", "arcs", "costate", "multipliers", "correction", "format"];
+const IMPULSE_KEYS: [&str; 3] = ["time", "u", "thrusters"];
+const ARC_KEYS: [&str; 4] = ["start", "end", "chebyshev", "thrusters"];
+
 /// A plan as it was read.
 #[derive(Default)]
 pub struct GivenPlan {
     controls: Controls,
     dual: Option<StatedDual>,
     is_corrected: bool,
-    /// The headings of the columns that are not understood.
+    /// The columns or the keys that are not understood.
     pub ignored: Vec<String>,
 }
 
@@ -36,9 +42,9 @@ struct Claims {
     impulses: Option<Vec<Impulse>>,
     arcs: Option<Vec<ThrustArc>>,
     #[serde(default)]
-    costate: serde_json::Value,
+    costate: Value,
     #[serde(default)]
-    multipliers: serde_json::Value,
+    multipliers: Value,
     correction: Option<serde::de::IgnoredAny>,
 }
 
@@ -77,16 +83,14 @@ impl GivenPlan {
     fn from_json(text: &str, name: &str) -> Result<Self> {
         const MEND: &str = r#"give one result of `lawden solve --json`, or {"impulses": [{"time": 0, "u": [...]}]}"#;
         let unreadable = |error: serde_json::Error| Error::input(name, format!("this is not a plan: {error}"), MEND);
-        if text.trim_start().starts_with('[') {
+        let whole: Value = serde_json::from_str(text).map_err(unreadable)?;
+        let ignored = unknown_keys(&whole);
+        if whole.is_array() {
             let controls = Controls::of_impulses(serde_json::from_str(text).map_err(unreadable)?);
-            return Ok(Self { controls, ..Self::default() });
+            return Ok(Self { controls, ignored, ..Self::default() });
         }
         // First, since a later format may mean something else by the same keys.
-        serde_json::from_str::<serde_json::Value>(text)
-            .map_err(unreadable)?
-            .get("format")
-            .map(check_format)
-            .transpose()?;
+        whole.get("format").map(check_format).transpose()?;
         let claims: Claims = serde_json::from_str(text).map_err(unreadable)?;
         require!(
             claims.impulses.is_some() || claims.arcs.is_some(),
@@ -101,7 +105,7 @@ impl GivenPlan {
         });
         let controls =
             Controls { impulses: claims.impulses.unwrap_or_default(), arcs: claims.arcs.unwrap_or_default() };
-        Ok(Self { controls, dual, is_corrected: claims.correction.is_some(), ignored: Vec::new() })
+        Ok(Self { controls, dual, is_corrected: claims.correction.is_some(), ignored })
     }
 
     /// A row with a duration is a constant thrust that adds up to its u.
@@ -125,7 +129,7 @@ impl GivenPlan {
                 end > time,
                 name,
                 "the duration of burn {number} is {duration}",
-                "give a positive one, or 0 for an impulse"
+                "give a positive one that is long enough to show on the clock, or 0 for an impulse"
             );
             let rates = |totals: &[f64]| totals.iter().map(|total| vec![total / (end - time)]).collect();
             controls.arcs.push(ThrustArc { start: time, end, chebyshev: rates(u), thrusters: rates(&firings) });
@@ -134,6 +138,21 @@ impl GivenPlan {
         let ignored = records.ignored.into_iter().filter(|heading| !is_figure(heading)).collect();
         Ok(Self { controls, ignored, ..Self::default() })
     }
+}
+
+/// A misspelt key would silently drop a burn or its duration. The further keys of a whole result are its figures.
+fn unknown_keys(plan: &Value) -> Vec<String> {
+    let others = |object: &Value, known: &[&str]| -> Vec<String> {
+        let keys = object.as_object().into_iter().flat_map(|object| object.keys());
+        keys.filter(|key| !known.contains(&key.as_str()) && !FIGURES.contains(&key.as_str())).cloned().collect()
+    };
+    let mut keys = if plan.get("status").is_some() { Vec::new() } else { others(plan, &KEYS) };
+    for (list, known) in [(plan, &IMPULSE_KEYS[..]), (&plan["impulses"], &IMPULSE_KEYS), (&plan["arcs"], &ARC_KEYS)] {
+        keys.extend(list.as_array().into_iter().flatten().flat_map(|burn| others(burn, known)));
+    }
+    keys.sort();
+    keys.dedup();
+    keys
 }
 
 /// The time and the inputs; then, if the file has them, the duration and the thrusters.

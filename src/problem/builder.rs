@@ -160,7 +160,8 @@ impl ProblemBuilder {
     pub(super) fn horizon(&self, start: f64, end: f64) -> Result<Horizon> {
         require!(start.is_finite(), "time.start", "the start is {start}", "give a finite time");
         require!(end.is_finite(), "time.end", "the end is missing or not finite", "give the last time of the horizon");
-        let horizon = Horizon { origin: self.start, start, end, breakpoints: self.breakpoints.clone() };
+        let window_edges = self.windows.iter().flat_map(|window| <[f64; 2]>::from(window.interval())).collect();
+        let horizon = Horizon { origin: self.start, start, end, breakpoints: self.breakpoints.clone(), window_edges };
         let (first, last) = horizon.elapsed();
         require!(
             first < last,

@@ -95,7 +95,8 @@ impl Function {
                 let elapsed = |times: &[f64]| times.iter().map(|t| t - horizon.origin).collect::<Vec<_>>();
                 let edges = Piecewise::edges_among(elapsed(&horizon.breakpoints), start, end);
                 let landmarks = elapsed(&self.0.landmarks(horizon.start, horizon.end));
-                sample(&|time, values| self.0.evaluate(time, values), entries, horizon.origin, &edges, &landmarks)
+                let function = |time: f64, values: &mut [f64]| self.0.evaluate(time, values);
+                sample(&function, entries, horizon.origin, &edges, &landmarks, &elapsed(&horizon.window_edges))
             }
         };
         sampled.map_err(|failure| {
@@ -162,6 +163,8 @@ pub struct Horizon {
     pub start: f64,
     pub end: f64,
     pub breakpoints: Arc<[f64]>,
+    /// A burn may sit on one of these, and so have the data of that very instant where they jump.
+    pub window_edges: Arc<[f64]>,
 }
 
 impl Horizon {

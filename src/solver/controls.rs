@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::settings::FIRING_MISMATCH;
+use super::settings::{FIRING_MISMATCH, OPPOSED_FIRINGS};
 use crate::chebyshev::{Piece, Piecewise, quadrature, series, time_at};
 use crate::dense;
 use crate::error::Result;
@@ -46,14 +46,19 @@ impl Impulse {
         firings.len() == gauge.thrusters()
             && (firings.is_empty()
                 || firings.iter().all(|&fired| fired >= 0.0)
-                    && dense::max_abs(&dense::difference(&gauge.input_of(firings), &self.u))
-                        <= FIRING_MISMATCH * gauge.strength() * gauge.fuel(&self.u, firings))
+                    && are_alike(&gauge.input_of(firings), &self.u, gauge.strength() * gauge.fuel(&self.u, firings)))
     }
 
     /// One that no rule allows is charged as the nearest rule would charge it.
     pub(crate) fn cost(&self, problem: &Problem) -> f64 {
         self.span(problem).or_else(|| problem.nearest_span(self.time)).map_or(0.0, |span| self.cost_in(span))
     }
+}
+
+/// Whether what some thrusters have `made` is `u`. Firings that cancel may round by a share of their own `size`, but
+/// that must not let them make something else.
+pub fn are_alike(made: &[f64], u: &[f64], size: f64) -> bool {
+    dense::max_abs(&dense::difference(made, u)) <= FIRING_MISMATCH * size.min(OPPOSED_FIRINGS * dense::max_abs(u))
 }
 
 /// Continuous thrust between two times.
@@ -155,6 +160,19 @@ impl Controls {
     pub fn cost(&self, problem: &Problem) -> f64 {
         let impulses = self.impulses.iter().map(|impulse| impulse.cost(problem));
         impulses.chain(self.arcs.iter().map(|arc| arc.cost(problem))).fold(0.0, |sum, cost| sum + cost)
+    }
+
+    /// With each impulse that is inside the interval of a requirement by the rounding of the clock alone moved to the
+    /// end of that interval. Else the plan as written would break the requirement for that instant.
+    pub fn on_ends_of_requirements(mut self, problem: &Problem) -> Self {
+        let blur = problem.setting.horizon.resolution();
+        for (from, to) in problem.requirements().map(|(requirement, _)| requirement.interval()) {
+            for impulse in self.impulses.iter_mut().filter(|impulse| from < impulse.time && impulse.time < to) {
+                let is_near = |end: &f64| (end - impulse.time).abs() <= blur && problem.spans_at(*end).next().is_some();
+                impulse.time = [from, to].into_iter().find(is_near).unwrap_or(impulse.time);
+            }
+        }
+        self
     }
 
     /// Without what lies outside the horizon or is not finite, which cannot be flown.

@@ -20,6 +20,8 @@ use crate::problem::cost::Span;
 /// Another tool works out an end of the horizon or of a window in its own way, or prints it with fewer digits. A time
 /// that is outside a span by no more than this share of the horizon is put on its edge.
 const SAME_TIME: f64 = 1e-9;
+/// An end of an arc is moved by no more than this share of the arc either, and its total stays.
+const SAME_ARC: f64 = 1e-6;
 /// No sensible set of thrusters is this much dearer than one that points the right way.
 const UNREACHABLE_PENALTY: f64 = 1e9;
 /// The largest entry of a burn. Products of a few such numbers stay finite.
@@ -107,9 +109,9 @@ fn check(problem: &Problem, controls: &Controls) -> Result<()> {
     }
     intervals.sort_by(|a, b| a.0.total_cmp(&b.0));
     for pair in intervals.windows(2) {
-        let ((_, end, earlier), (start, _, later)) = (pair[0], pair[1]);
+        let ((_, end, earlier), (start, until, later)) = (pair[0], pair[1]);
         require!(
-            start >= end - SAME_TIME * (problem.end() - problem.start()),
+            start >= end - leeway(problem, until - start),
             format!("arcs[{later}]"),
             "this starts at {start}, while arc {earlier} lasts until {end}",
             "where two arcs overlap, give their sum as one"
@@ -121,7 +123,7 @@ fn check(problem: &Problem, controls: &Controls) -> Result<()> {
 /// The same plan in order of time, with each arc under one rule, and with what its thrusters fire.
 fn regular(problem: &Problem, Controls { mut impulses, arcs: mut given }: Controls) -> Controls {
     for impulse in &mut impulses {
-        impulse.time = on_edge(problem, impulse.time);
+        impulse.time = on_edge(problem, impulse.time, leeway(problem, f64::INFINITY));
         if impulse.thrusters.is_empty() {
             // At an edge between two rules, the cheaper of those that can make it.
             let under = |span: &Span| Impulse { thrusters: cheapest_firing(span, &impulse.u), ..impulse.clone() };
@@ -138,8 +140,11 @@ fn regular(problem: &Problem, Controls { mut impulses, arcs: mut given }: Contro
 
     let mut arcs: Vec<ThrustArc> = Vec::new();
     for mut arc in given {
-        arc.start = on_edge(problem, arc.start).max(arcs.last().map_or(f64::NEG_INFINITY, |last| last.end));
-        arc.end = on_edge(problem, arc.end).max(arc.start);
+        let (duration, taken) = (arc.end - arc.start, arcs.last().map_or(f64::NEG_INFINITY, |last| last.end));
+        let [start, end] = [arc.start, arc.end].map(|time| on_edge(problem, time, leeway(problem, duration)));
+        (arc.start, arc.end) = (start.max(taken), end);
+        let stretch = duration / (arc.end - arc.start);
+        arc.chebyshev.iter_mut().chain(&mut arc.thrusters).for_each(|series| dense::scale(series, stretch));
         let rules = problem.setting.spans.iter().flat_map(|span| [span.from, span.to]);
         let edges = Piecewise::edges_among(rules.chain([problem.start(), problem.end()]), arc.start, arc.end);
         for mut part in edges.windows(2).filter_map(|pair| arc.between(pair[0], pair[1])) {
@@ -154,10 +159,15 @@ fn regular(problem: &Problem, Controls { mut impulses, arcs: mut given }: Contro
     Controls { impulses, arcs }
 }
 
+/// How far an end of a burn of this duration may be moved.
+fn leeway(problem: &Problem, duration: f64) -> f64 {
+    (SAME_TIME * (problem.end() - problem.start())).min(SAME_ARC * duration)
+}
+
 /// The time itself, or the edge of a span that it misses by rounding.
-fn on_edge(problem: &Problem, time: f64) -> f64 {
+fn on_edge(problem: &Problem, time: f64, leeway: f64) -> f64 {
     let edge = problem.nearest_span(time).map_or(time, |span| time.clamp(span.from, span.to).max(problem.start()));
-    if (edge - time).abs() <= SAME_TIME * (problem.end() - problem.start()) { edge } else { time }
+    if (edge - time).abs() <= leeway { edge } else { time }
 }
 
 /// What each of a span's thrusters fires to make `u` on the least fuel, or to come nearest. Empty under a norm.

@@ -86,7 +86,7 @@ impl Plan {
         self.record.gap.unwrap_or(f64::INFINITY)
     }
 
-    /// In order of time, a solve gives one for each time.
+    /// In order of time. A solve gives one for each time.
     pub fn impulses(&self) -> &[Impulse] {
         &self.record.impulses
     }

@@ -56,10 +56,15 @@ pub const THRUST_EXCESS: f64 = 1e-6;
 /// A burn's `u` may differ by this share from what its thrusters make. It is ten times under [`MISS`], so that it
 /// cannot hide a miss.
 pub const FIRING_MISMATCH: f64 = 1e-9;
+/// That is a share of the firings, which count as no more than so many times `u`.
+pub const OPPOSED_FIRINGS: f64 = 1e3;
 
 /// The primer of a Farkas ray counts as zero where it is under this share of the terms that cancel in it. The problem
 /// is then exactly infeasible for data that differ from the user's by no more than this.
 pub const CANCELLED: f64 = 1e-10;
+/// It must also be under this share of the sizes of B and of the costate at that time. This is wider, since the costate
+/// may have lost digits on its way there.
+pub const CANCELLED_BESIDE_COSTATE: f64 = 1e-6;
 /// The ray's objective must be above this share of its own terms, so that such a change cannot undo it.
 pub const SEPARATED: f64 = 100.0 * CANCELLED;
 

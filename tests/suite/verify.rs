@@ -125,6 +125,31 @@ fn a_plan_that_passes_a_constraint_is_rejected() {
 }
 
 #[test]
+fn no_burn_is_lost_to_the_rounding_of_times() {
+    let problem = read(&linear("end = 3e7", "A = [[0]]\nB = [[1]]", "[0]", "[1]", ""));
+    let arc = |start: f64, end: f64, total: f64| ThrustArc::new(start, end, vec![vec![total / (end - start)]]);
+    assert_optimal(&problem.verify(&[], &[arc(3e7 - 10.0, 3e7 + 1e-6, 1.0)]).unwrap(), 1.0, 1e-14);
+    assert_rejected(&problem.verify(&[], &[arc(100.0, 110.0, 1.0), arc(3e7, 3e7 + 0.02, 50.0)]).unwrap(), &["horizon"]);
+    assert_says(problem.verify(&[], &[arc(100.0, 110.0, 1.0), arc(109.98, 110.0, 50.0)]).unwrap_err(), &["overlap"]);
+}
+
+#[test]
+fn burns_that_cancel_excuse_nothing() {
+    let drifting = read(&linear("end = 1", "A = [[0]]\nB = [[1]]\ndrift = [1]", "[0]", "[0]", ""));
+    assert_rejected(&judged(&drifting, &[(0.2, 1e9), (0.4, -1e9)]), &["misses the target in x1 by 1"]);
+    let mut forged = BEST.map(|(time, u)| Impulse::new(time, [u]));
+    forged[0].thrusters = vec![1e10, 1e10];
+    assert_rejected(&moving("[cost]\nthrusters = [[1], [-1]]").verify(&forged, &[]).unwrap(), &["t = 0", "thrusters"]);
+}
+
+#[test]
+fn no_plan_is_accepted_for_a_problem_that_is_infeasible() {
+    let problem = moving("[[constraints]]\nstate = [1, 0]\nmax = 2.9999995");
+    assert_eq!(problem.solve().unwrap().status(), Status::Infeasible);
+    assert_rejected(&judged(&problem, &BEST), &["none meets it exactly"]);
+}
+
+#[test]
 fn the_reason_is_the_first_requirement_that_is_broken() {
     let problem =
         moving("[[constraints]]\nstate = [1, 0]\nmax = 1\nto = 6\n[[windows]]\nfrom = 7\nto = 9\nburns = false");
@@ -160,7 +185,7 @@ mod command {
             for output in [&["solve", &file, "--json"][..], &["solve", &file, "--csv", "-"]] {
                 let run = verify(example, lawden(output, "").out);
                 assert_eq!((run.code, run.json()["status"].as_str()), (0, Some("optimal")));
-                assert!(!run.err.contains("column"), "{}", run.err);
+                assert!(!run.err.contains("no part"), "{}", run.err);
             }
         }
     }
@@ -194,6 +219,13 @@ mod command {
         let infusion = verify("dosing", "time,u,duration\n1,20,0\n1,376,47\n");
         assert_eq!(infusion.json()["status"], "feasible");
         assert_close(infusion.json()["cost"].as_f64().unwrap(), 396.0, 1e-12);
+    }
+
+    #[test]
+    fn what_is_not_read_is_named() {
+        let json = r#"{"impulses": [{"time": 1, "u": [20], "duration": 2}], "arc": []}"#;
+        assert_says(verify("dosing", json).err, &["\"arc\" is no part", "\"duration\" is no part"]);
+        assert_says(verify("dosing", "time,u,length\n1,20,2\n").err, &["\"length\" is no part"]);
     }
 
     #[test]

@@ -74,6 +74,8 @@ impl Constraint {
             "put `to` after `from`"
         );
         let Some(part) = horizon.clipped(from, to) else { return Ok(Vec::new()) };
+        // A constraint does not hold at the instant of its own jump, whatever the windows.
+        let part = Horizon { window_edges: Default::default(), ..part };
         let row = self.row.tabulate(&part, &format!("{place}.state"), &[states])?;
         let sampled = |bound: &Option<Function>, key: &str| {
             bound.as_ref().map(|bound| bound.tabulate(&part, &format!("{place}.{key}"), &[])).transpose()

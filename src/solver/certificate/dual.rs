@@ -218,6 +218,13 @@ impl Multiplier {
         (label.constraint, label.bound) == (self.constraint, &self.bound)
     }
 
+    /// About how much it changes the costate.
+    pub(super) fn forcing(&self, problem: &Problem) -> f64 {
+        let middle = (self.start + self.end) / 2.0 - problem.origin();
+        let row = requirement_of(problem, self).map(|(requirement, _)| requirement.cut(middle).row.value);
+        self.total() * dense::max_abs(&row.unwrap_or_default())
+    }
+
     /// Its integral.
     pub(super) fn total(&self) -> f64 {
         if self.start < self.end {

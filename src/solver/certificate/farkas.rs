@@ -7,11 +7,16 @@
 //! In floating point a primer is never exactly zero. It counts as zero where it is tiny beside the terms that cancel
 //! in it, on that piece of time and in that input. No unit of fuel, input or state enters, so a plan that is merely very dear is not taken for
 //! an impossible one; and a mode that has grown by 1e20 at one time does not hide what the others do at another.
+//!
+//! The costate itself can cancel on its way back from the end, when it is a decaying mode in coordinates that mix it
+//! with a growing one. Its primer is then tiny beside those terms, and yet not zero. So the primer must also be tiny
+//! beside the costate as it is at that time, unless multipliers have made that zero.
 
 use super::dual::{Objective, StatedDual, admissible_ray};
 use super::primer::{PrimerPiece, primer_pieces};
+use super::record::Multiplier;
 use crate::chebyshev::extrema::{self, Peaks};
-use crate::chebyshev::{Piece, series};
+use crate::chebyshev::{Piece, Piecewise, Series, series};
 use crate::dense;
 use crate::digits::{listed, short};
 use crate::error::Result;
@@ -19,7 +24,7 @@ use crate::estimate::ERROR_MARGIN;
 use crate::problem::Problem;
 use crate::problem::requirement::Label;
 use crate::solver::moment::{Atom, MomentProblem, Segment};
-use crate::solver::settings::{CANCELLED, SEPARATED};
+use crate::solver::settings::{CANCELLED, CANCELLED_BESIDE_COSTATE, SEPARATED};
 
 /// A reason leaves out the states and the times that carry less than these shares of the ray.
 const UNINVOLVED_STATE: f64 = 1e-8;
@@ -55,12 +60,19 @@ impl<'a> FarkasCertificate<'a> {
         let (influence, n) = (moment.influence, moment.basis.states);
         let to_state = influence.to_state.as_ref().filter(|_| moment.basis.in_states);
         let row = to_state.map_or_else(|| raw.clone(), |matrix| dense::apply_transposed(matrix, &raw, n));
+        let matrices = influence.adjoint.as_ref().and_then(|_| moment.problem.matrices().ok());
         let on_segment = |(index, segment): (usize, &Segment)| {
             let span = moment.span(index);
             let gamma = influence.gamma.pieces[segment.source].restricted(segment.start, segment.end);
             let factors: Vec<f64> = row.iter().map(|entry| entry * span.gauge.strength()).collect();
             let sizes: Vec<f64> = gamma.series.iter().map(series::enclosure).collect();
-            let terms = dense::apply_transposed(&sizes, &dense::absolute(&factors), moment.basis.inputs);
+            let mut terms = dense::apply_transposed(&sizes, &dense::absolute(&factors), moment.basis.inputs);
+            // The closed forms have no modes that grow apart.
+            if let Some((adjoint, matrices)) = influence.adjoint.as_ref().zip(matrices) {
+                let costate =
+                    adjoint.piece_at(gamma.time(0.0)).restricted(gamma.start, gamma.end).premultiplied(&factors, n);
+                limit_by_costate(&mut terms, size_of(&costate.series), &matrices.b, &gamma);
+            }
             (PrimerPiece { span, piece: gamma.premultiplied(&factors, n) }, terms)
         };
         let primer = moment.basis.segments.iter().enumerate().map(on_segment).collect();
@@ -81,6 +93,7 @@ impl<'a> FarkasCertificate<'a> {
 
         let (costate, uncancelled_costate) = (dual.integrate(problem)?, scrambled.integrate(problem)?);
         let uncancelled = primer_pieces(problem, &scrambled, &uncancelled_costate)?;
+        let b = &problem.matrices()?.b;
         let with_terms = |own: PrimerPiece<'a>| {
             let (start, end) = (own.piece.start, own.piece.end);
             // Pieces that only touch do not count, unless this is an instant.
@@ -97,6 +110,11 @@ impl<'a> FarkasCertificate<'a> {
             {
                 let values = other.piece.values_on(start.max(other.piece.start), end.min(other.piece.end));
                 terms.iter_mut().zip(&values).for_each(|(size, entry)| *size = size.max(series::max_abs(entry)));
+            }
+            if start < end && !is_zeroed_by_multipliers(problem, &dual, &costate.path.curve, end) {
+                let weight = own.span.weight.at(problem.clock_in(own.span, own.piece.time(0.0)));
+                let size = size_of(&costate.path.curve.piece_at(own.piece.time(0.0)).restricted(start, end).series);
+                limit_by_costate(&mut terms, size * own.span.gauge.strength() / weight, b, &own.piece);
             }
             (own, terms)
         };
@@ -200,5 +218,28 @@ impl<'a> FarkasCertificate<'a> {
         };
         let target = if dense::max_abs(&self.dual.costate) > 0.0 { " and also reach the target" } else { "" };
         format!("no plan from the initial state can keep {} {when}{target}", listed(&names, "and"))
+    }
+}
+
+/// Whether the `costate`, going back towards an elapsed time, is zero where it leaves the last multiplier on its way.
+fn is_zeroed_by_multipliers(problem: &Problem, dual: &StatedDual, costate: &Piecewise, time: f64) -> bool {
+    let later = || dual.multipliers.iter().filter(|part| part.end - problem.origin() >= time);
+    let left_at = |part: &Multiplier| (part.start - problem.origin()).max(time);
+    let Some(last) = later().map(left_at).min_by(f64::total_cmp) else { return false };
+    let forcing = later().filter(|part| left_at(part) == last).map(|part| part.forcing(problem)).fold(0.0, f64::max);
+    dense::max_abs(&costate.at(last.next_down())) <= CANCELLED_BESIDE_COSTATE * forcing
+}
+
+fn size_of(vector: &[Series]) -> f64 {
+    vector.iter().map(series::enclosure).fold(0.0, f64::max)
+}
+
+/// Lowers the `terms` of a primer on a piece to what a costate of this `size` can make through B.
+fn limit_by_costate(terms: &mut [f64], size: f64, b: &Piecewise, on: &Piece) {
+    let entries = b.piece_at(on.time(0.0)).restricted(on.start, on.end).series;
+    let inputs = terms.len();
+    for (input, terms) in terms.iter_mut().enumerate() {
+        let column: f64 = entries.iter().skip(input).step_by(inputs).map(series::enclosure).sum();
+        *terms = terms.min(CANCELLED_BESIDE_COSTATE / CANCELLED * size * column);
     }
 }

@@ -67,7 +67,7 @@ impl PathFeasibility {
         let mut feasibility = Self { breach: None, contacts: Vec::new(), passes_any: false, deepest: Vec::new() };
         for (requirement, (start, end)) in problem.requirements() {
             let mut slack = requirement.slack(flown.curve, start, end).map_err(|failure| explain(problem, failure))?;
-            // A burn at an end of the interval may fall just inside it, by the rounding of the clock.
+            // In elapsed time, a burn at an end of the interval may fall just inside it by rounding.
             let blur = problem.setting.horizon.resolution();
             slack.retain(|piece| piece.end > start + blur && piece.start < end - blur);
             feasibility.follow(&flown, requirement, &slack);
@@ -92,7 +92,7 @@ impl PathFeasibility {
 
 fn worded(problem: &Problem, label: Label, first: SlackMinimum, deepest: SlackMinimum, allowed: f64) -> Violation {
     let [first_time, worst_time] = [first, deepest].map(|lowest| short(problem.clock(lowest.time)));
-    let text = format!("the plan passes {label} by {} at t = {worst_time}", significant(deepest.depth, 3));
+    let text = format!("the plan breaks {label} by {} at t = {worst_time}", significant(deepest.depth, 3));
     let since = if first_time == worst_time {
         format!(", where {} is allowed", significant(allowed, 2))
     } else {

@@ -136,7 +136,9 @@ impl Ending<'_> {
     }
 
     fn boundary_size(&self) -> f64 {
-        larger(dense::max_abs(&self.moment.problem.initial), dense::max_abs(&self.moment.anchor))
+        let size = larger(dense::max_abs(&self.moment.problem.initial), dense::max_abs(&self.moment.anchor));
+        // From zero to zero, it is the drift that sets the task.
+        if size > 0.0 { size } else { dense::max_abs(&self.moment.coast.value) }
     }
 
     /// A `share` of the state's sensitivity, within the two ceilings.

@@ -105,6 +105,7 @@ impl<'a> Verifier<'a> {
 
     fn verdict(&self, controls: Controls, with_open_gap: Status) -> Result<Record> {
         let (problem, bound) = (self.moment.problem, &self.bound);
+        let controls = if self.is_full_problem { controls.on_ends_of_requirements(problem) } else { controls };
         let (cost, broken_rule) =
             (controls.cost(problem), rules::first_violation(problem, &controls, self.engine_limit()));
         let controls = controls.within_horizon(problem);
@@ -120,7 +121,9 @@ impl<'a> Verifier<'a> {
         let is_excused = state == GapState::OpenByRounding && self.tolerance.is_default && gap <= AT_ROUNDING;
         let is_plan = fault.is_none();
         let (status, reason) = match fault {
-            Some(fault) => (Status::Uncertified, Some(fault)),
+            // The conditioning may excuse a method, but not a plan from elsewhere.
+            Some(fault) if with_open_gap == Status::Feasible => (Status::Uncertified, Some(fault)),
+            Some(fault) => (Status::Uncertified, Some(fault + &self.conditioning())),
             None if state == GapState::Closed || is_excused => (Status::Optimal, None),
             None => (with_open_gap, Some(self.open_gap(gap, state))),
         };
@@ -165,7 +168,7 @@ impl<'a> Verifier<'a> {
             (None, Some(why)) => {
                 Some(format!("the plan comes close to what is asked, but none meets it exactly: {why}"))
             }
-            (fault, None) => fault.map(|fault| fault + &self.conditioning()),
+            (fault, None) => fault,
         }
     }
 
