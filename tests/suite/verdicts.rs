@@ -1,6 +1,6 @@
 //! Problems on which a verdict is easily false.
 
-use lawden::{Method, Options, Status};
+use lawden::{Cost, Frame, Method, Model, Motion, Options, Orbit, Problem, Status};
 
 use crate::support::*;
 use crate::witnessed::Witnessed;
@@ -114,6 +114,15 @@ fn a_feature_near_the_resolution_of_the_clock_gives_no_false_bound() {
 }
 
 #[test]
+fn a_burn_at_the_very_end_leaves_the_lengths_at_zero_and_is_optimal() {
+    for (eccentricity, end) in [(0.0, 400.0), (0.3, 1_000.0), (0.7, 1_700.0)] {
+        let model = Model::keplerian(Orbit::new(3e7).eccentricity(eccentricity), Frame::Rtn, Motion::InPlane);
+        let builder = Problem::builder(model).end(end).initial([0.0; 4]).target([0.0, 0.0, 0.3, 0.4]);
+        assert_optimal(&builder.cost(Cost::norm(2.0)).build().unwrap().solve().unwrap(), 0.5, 1e-9);
+    }
+}
+
+#[test]
 fn a_coast_that_overflows_is_refused() {
     let text = linear("end = 600", "A = [[1]]\nB = [[1]]", "[1e60]", "[{ min = 0 }]", "");
     assert_says(read(&text).solve().unwrap_err(), &["time.end", "grows past"]);
@@ -140,7 +149,7 @@ fn the_lmi_certifies_without_repair() {
     let files = ["core", "costs"].iter().flat_map(|folder| std::fs::read_dir(format!("tests/cases/{folder}")).unwrap());
     let (mut count, mut undecided) = (0, Vec::new());
     for path in files.map(|entry| entry.unwrap().path()) {
-        let plan = lawden::Problem::load(&path).unwrap().solve_with(&options).unwrap();
+        let plan = Problem::load(&path).unwrap().solve_with(&options).unwrap();
         assert!(plan.stages().iter().all(|stage| !["repair", "exchange"].contains(&stage.name.as_str())));
         count += 1;
         if plan.status() == Status::Uncertified {

@@ -146,7 +146,18 @@ impl Ending<'_> {
         let own = share * (self.cost * scales.sensitivities[i] + self.moment.coast.value[i].abs());
         let of_path = MISS_OF_PATH * dense::max_abs(&scales.sizes[self.moment.problem.setting.layout.kind_of(i)]);
         let boundary = self.boundary_size();
-        own.min(of_path).min(if boundary > 0.0 { MISS_OF_BOUNDARY * boundary } else { f64::INFINITY })
+        let of_boundary = if boundary > 0.0 { MISS_OF_BOUNDARY * boundary } else { f64::INFINITY };
+        own.min(of_path.max(self.rounding_of_length(i, scales))).min(of_boundary)
+    }
+
+    /// Where the only burn is at the end, the lengths are zero all along, and so is their ceiling. A miss that is
+    /// nothing but rounding is then judged beside the distance that the speeds would cover.
+    fn rounding_of_length(&self, i: usize, scales: &MissScales) -> f64 {
+        let (problem, layout) = (self.moment.problem, &self.moment.problem.setting.layout);
+        if !layout.has_speeds() || i >= layout.lengths || self.miss.value[i].abs() > ERROR_MARGIN * self.miss.error[i] {
+            return 0.0;
+        }
+        IDLE_ROUNDING * dense::max_abs(&scales.sizes[layout.lengths..]) * (problem.end() - problem.start())
     }
 }
 
