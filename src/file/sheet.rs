@@ -106,6 +106,12 @@ fn is_number(cell: &str) -> bool {
     numerals::split(cell).is_some_and(|(_, unit)| unit.is_empty() || units::parse(unit, None).is_ok())
 }
 
+/// Whether a row that starts with this cell is a comment. A spreadsheet's `#N/A` or `#DIV/0!` is a bad number.
+fn is_comment(cell: &str) -> bool {
+    const ERRORS: [&str; 9] = ["N/A", "DIV/0!", "VALUE!", "REF!", "NAME?", "NUM!", "NULL!", "SPILL!", "CALC!"];
+    cell.strip_prefix('#').is_some_and(|rest| !ERRORS.contains(&rest))
+}
+
 /// The cells between runs of spaces. A `#` that stands apart, as before NumPy's headers, joins the first word.
 fn words(cells: &StringRecord) -> StringRecord {
     let mut words: Vec<String> = cells.iter().filter(|cell| !cell.is_empty()).map(String::from).collect();
@@ -247,14 +253,13 @@ impl Sheet<'_> {
         let n = self.schema.required;
         let filled = |row: &Row| row.cells.iter().filter(|cell| !cell.is_empty()).count();
         let is_data = |row: &Row| {
-            2 * row.cells.iter().filter(|cell| is_number(cell)).count() >= filled(row) && !row.cells[0].starts_with('#')
+            2 * row.cells.iter().filter(|cell| is_number(cell)).count() >= filled(row) && !is_comment(&row.cells[0])
         };
         let (skipped, first) =
             self.rows().take(PREAMBLE).enumerate().find(|(_, row)| is_data(row) && filled(row) >= n.min(2))?;
         // A row of words may be a header with other names, in another order. One of numbers and words is a bad record.
-        let is_suspect = |row: &Row| {
-            n > 1 && (filled(row) == n || row.cells.iter().any(is_number)) && !row.cells[0].starts_with('#')
-        };
+        let is_suspect =
+            |row: &Row| n > 1 && (filled(row) == n || row.cells.iter().any(is_number)) && !is_comment(&row.cells[0]);
         let is_header = |row: &Row| {
             is_suspect(row) && (self.delimiter != b' ' || row.cells.iter().any(|cell| self.field_of(cell).is_some()))
         };
@@ -312,7 +317,7 @@ impl Sheet<'_> {
         // Files that were joined repeat their header.
         self.rows().skip(columns.skipped).filter(|row| {
             columns.header.as_ref() != Some(&row.cells)
-                && (!row.cells[0].starts_with('#') || columns.label == Some(0) && row.cells.len() >= columns.width)
+                && (!is_comment(&row.cells[0]) || columns.label == Some(0) && row.cells.len() >= columns.width)
         })
     }
 

@@ -26,7 +26,7 @@ pub fn versioned(value: &impl Serialize) -> Map<String, Value> {
 
 pub fn check_format(format: &Value) -> Result<()> {
     require!(
-        format.as_u64() == Some(FORMAT),
+        format.as_f64() == Some(FORMAT as f64),
         "result.format",
         "this result is in format {format}, and this lawden reads format {FORMAT}",
         "use a newer lawden"

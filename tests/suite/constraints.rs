@@ -92,6 +92,15 @@ fn an_engine_serves_every_cost_window_and_target() {
 }
 
 #[test]
+fn a_strong_engine_needs_no_mesh() {
+    for limit in [1e-3, 3e-3, 1e-2, 3e-2, 1e-1, 1.0] {
+        let plan = read(&format!("{}[engine]\nmax_acceleration = {limit}", text("prisma"))).solve().unwrap();
+        assert_eq!((plan.status(), plan.arcs().len()), (Status::Optimal, 3), "{limit}");
+        assert_says(plan.algorithm(), &["bounded thrust"]);
+    }
+}
+
+#[test]
 fn constraints_serve_every_cost_an_engine_and_a_planner() {
     let gate = |cost: &str, more: &str| read(&(text("constraints/waypoint").replace("norm = 2", cost) + more));
     for cost in [

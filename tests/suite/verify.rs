@@ -232,6 +232,7 @@ mod command {
     fn a_file_that_is_no_plan_is_refused_with_its_place() {
         for (text, words) in [
             ("time,u1,u2\n0,1,2\n5,x,2\n", &["3", "x"][..]),
+            ("time,u1,u2\n#DIV/0!,1,2\n5,1,2\n", &["#DIV/0!"]),
             ("0,1\n", &["a burn has 3"]),
             ("{\"cost\": 1}", &["no `impulses`"]),
             ("{\"format\": 2, \"impulses\": []}", &["format 2"]),

@@ -25,8 +25,11 @@ const LEVEL_THROTTLE: f64 = 1e-4;
 /// A pause under this share of the burns around it is rounding, and so is an arc under `NO_ARC` of all burning.
 const NO_PAUSE: f64 = 1e-9;
 const NO_ARC: f64 = 1e-11;
-/// A switch may be moved by this share of its segment.
+/// A switch may be moved by this share of its segment, and a ramp boosted by this share of its length.
 const LONGEST_SHIFT: f64 = 1e-4;
+/// A plan is adjusted so many times at most, and not for a residual under this.
+const MOST_ADJUSTMENTS: usize = 4;
+const ROUNDING_MISS: f64 = 1e-11;
 /// To stay in a burn's own segment at its end, a time is looked up this share of the way towards its middle.
 const INWARD: f64 = 1e-6;
 
@@ -38,6 +41,8 @@ struct BurnInterval {
     start: f64,
     end: f64,
     is_full: bool,
+    /// On a ramp, the throttle is raised by the share that this time is of the interval's length.
+    boost: f64,
 }
 
 /// The thrust that a dual asks for.
@@ -69,19 +74,24 @@ fn residual(moment: &MomentProblem, controls: &Controls) -> Result<Vec<f64>> {
 }
 
 impl ControlLaw<'_> {
-    /// The plan, and the size of its residual. A short burn hangs on the last digits of the dual, so the switching
-    /// times are moved as little as makes up for what is missed.
+    /// The plan, and the size of its residual. A short burn hangs on the last digits of the dual, so the burns
+    /// are adjusted as little as makes up for what is missed.
     fn plan(&self) -> Result<(Controls, f64)> {
         let mut intervals = self.intervals();
-        let first = Controls::of_arcs(self.arcs(&intervals));
-        let missed = residual(self.moment, &first)?;
-        let before = dense::max_abs(&missed);
-        if !self.shift_switches(&mut intervals, &missed) {
-            return Ok((first, before));
+        let mut controls = Controls::of_arcs(self.arcs(&intervals));
+        let mut missed = residual(self.moment, &controls)?;
+        for _ in 0..MOST_ADJUSTMENTS {
+            if dense::max_abs(&missed) <= ROUNDING_MISS || !self.adjust(&mut intervals, &missed) {
+                break;
+            }
+            let adjusted = Controls::of_arcs(self.arcs(&intervals));
+            let left = residual(self.moment, &adjusted)?;
+            if dense::max_abs(&left) >= dense::max_abs(&missed) {
+                break;
+            }
+            (controls, missed) = (adjusted, left);
         }
-        let second = Controls::of_arcs(self.arcs(&intervals));
-        let after = dense::max_abs(&residual(self.moment, &second)?);
-        Ok(if after < before { (second, after) } else { (first, before) })
+        Ok((controls, dense::max_abs(&missed)))
     }
 
     /// When each channel fires, in order of span, channel and time.
@@ -94,7 +104,7 @@ impl ControlLaw<'_> {
             for part in throttle_intervals(&primer, gauge, self.ramp) {
                 let ThrottleInterval { channel, from, to, is_full } = self.sharpened(part, gauge, &primer);
                 let [start, end] = [from, to].map(|x| time_at(segment.start, segment.end, x));
-                intervals.push(BurnInterval { span: segment.span, channel, start, end, is_full });
+                intervals.push(BurnInterval { span: segment.span, channel, start, end, is_full, boost: 0.0 });
             }
         }
         intervals.sort_by(|a, b| (a.span, a.channel).cmp(&(b.span, b.channel)).then(a.start.total_cmp(&b.start)));
@@ -124,34 +134,58 @@ impl ControlLaw<'_> {
         ThrottleInterval { from: part.from + before * idle, to: part.to - (1.0 - before) * idle, is_full: true, ..part }
     }
 
-    /// One step of Gauss-Newton on the times at which full thrust starts or ends. False if it would be too long.
-    fn shift_switches(&self, intervals: &mut [BurnInterval], residual: &[f64]) -> bool {
-        let (moment, problem) = (self.moment, self.moment.problem);
-        // Each switch with how far it may move, and what a unit of its delay delivers.
-        let (mut switches, mut columns): (Vec<(&mut f64, f64)>, Vec<f64>) = (Vec::new(), Vec::new());
-        for BurnInterval { span, channel, start, end, .. } in intervals.iter_mut().filter(|interval| interval.is_full) {
-            let (span, middle) = (&problem.setting.spans[*span], (*start + *end) / 2.0);
+    /// One step of Gauss-Newton on the times at which full thrust starts or ends, and on the boosts of the ramps. False
+    /// if it would be too long.
+    fn adjust(&self, intervals: &mut [BurnInterval], residual: &[f64]) -> bool {
+        let problem = self.moment.problem;
+        // Each unknown with how far it may move, and what a unit of it delivers.
+        let (mut unknowns, mut columns): (Vec<(&mut f64, f64)>, Vec<f64>) = (Vec::new(), Vec::new());
+        for burn in intervals {
+            let (before, span) = (*burn, &problem.setting.spans[burn.span]);
+            if !burn.is_full {
+                columns.extend(&self.effect_of_boost(&before)[..residual.len()]);
+                unknowns.push((&mut burn.boost, LONGEST_SHIFT * (before.end - before.start)));
+                continue;
+            }
             let (first, last) = problem.within(span.from, span.to).unwrap_or_default();
-            for (time, sign) in [(start, -1.0), (end, 1.0)] {
-                let place = moment.atom_at(*time, *time + INWARD * (middle - *time));
-                let Some(place) = place.filter(|_| first < *time && *time < last) else { continue };
-                let direction = span.gauge.direction(*channel, &moment.primer_at(place.segment, place.x, self.y));
-                let rate = self.limit * span.weight.at(problem.clock_in(span, *time)) / moment.cost_scale;
-                let segment = &moment.basis.segments[place.segment];
-                let column = moment.column(&Atom { direction, ..place });
-                columns.extend(column[..residual.len()].iter().map(|entry| sign * rate * entry));
-                switches.push((
-                    time,
-                    (LONGEST_SHIFT * (segment.end - segment.start)).min(last - middle).min(middle - first),
-                ));
+            let middle = (burn.start + burn.end) / 2.0;
+            for (time, sign) in [(&mut burn.start, -1.0), (&mut burn.end, 1.0)] {
+                let Some(atom) = self.full_thrust(&before, *time).filter(|_| first < *time && *time < last) else {
+                    continue;
+                };
+                columns
+                    .extend(self.moment.column(&atom)[..residual.len()].iter().map(|entry| sign * atom.cost * entry));
+                let segment = &self.moment.basis.segments[atom.segment];
+                let room = (LONGEST_SHIFT * (segment.end - segment.start)).min(last - middle).min(middle - first);
+                unknowns.push((time, room));
             }
         }
-        let Some(shifts) = dense::least_change(&columns, residual) else { return false };
-        if shifts.iter().zip(&switches).any(|(shift, (_, room))| shift.abs() >= *room) {
+        let Some(steps) = dense::least_change(&columns, residual) else { return false };
+        if steps.iter().zip(&unknowns).any(|(step, (_, room))| step.abs() >= *room) {
             return false;
         }
-        switches.into_iter().zip(shifts).for_each(|((time, _), shift)| *time += shift);
+        unknowns.into_iter().zip(steps).for_each(|((unknown, _), step)| *unknown += step);
         true
+    }
+
+    /// A unit of time of a burn's channel at full thrust.
+    fn full_thrust(&self, burn: &BurnInterval, time: f64) -> Option<Atom> {
+        let (moment, span) = (self.moment, &self.moment.problem.setting.spans[burn.span]);
+        let place = moment.atom_at(time, time + INWARD * ((burn.start + burn.end) / 2.0 - time))?;
+        let direction = span.gauge.direction(burn.channel, &moment.primer_at(place.segment, place.x, self.y));
+        let cost = self.limit * span.weight.at(moment.problem.clock_in(span, time)) / moment.cost_scale;
+        Some(Atom { channel: burn.channel, direction, cost, ..place })
+    }
+
+    fn effect_of_boost(&self, burn: &BurnInterval) -> Vec<f64> {
+        let (moment, mut effect) = (self.moment, vec![0.0; self.moment.rows()]);
+        for (x, weights) in TABLES.nodes.iter().zip(&TABLES.integral) {
+            let Some(atom) = self.full_thrust(burn, time_at(burn.start, burn.end, *x)) else { continue };
+            let throttle =
+                self.ramp.throttle(dense::dot(&atom.direction, &moment.primer_at(atom.segment, atom.x, self.y)));
+            moment.add_column(&atom, atom.cost * throttle * weights[series::LAST] / 2.0, &mut effect);
+        }
+        effect
     }
 
     /// An arc between each two switches, halved until one series follows it.
@@ -196,6 +230,7 @@ impl ControlLaw<'_> {
         let primer = moment.primer_at(place.segment, place.x, self.y);
         for burn in on {
             let throttle = if burn.is_full { 1.0 } else { self.ramp.throttle(span.gauge.gain(burn.channel, &primer)) };
+            let throttle = throttle * (1.0 + burn.boost / (burn.end - burn.start));
             if is_steered {
                 dense::add_scaled(&mut rates, self.limit * throttle, &span.gauge.direction(0, &primer));
             } else {
