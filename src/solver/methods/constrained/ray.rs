@@ -25,6 +25,8 @@ const HOPELESS: f64 = 1e-3;
 const BLURS: [f64; 3] = [1e-4, 1e-7, 1e-10];
 /// A gain that has cancelled to this share of its terms is meant to be zero.
 const MEANT_ZERO: f64 = 1e-2;
+/// The nodes of a cell at which the gains are made zero. The verifier looks between them.
+const NODES: [usize; 13] = [0, 2, 4, 6, 8, 10, 12, 14, 16, 18, 20, 22, LAST];
 /// The least squares are dense, and are left out past this many entries.
 const MOST_ENTRIES: usize = 20_000_000;
 /// The weakest engine is found on about so many cells.
@@ -132,11 +134,13 @@ fn polished(stage: &Discretisation, rough: &Prices, blur: f64) -> Option<Prices>
     let mut terms = terms(stage, rough);
     let largest = terms.iter().map(|term| term.size).fold(0.0, f64::max);
     terms.retain(|term| term.size > blur * largest);
-    let first = gains(stage, *terms.first()?);
+    let effects: Vec<Vec<Vec<f64>>> = (0..stage.mesh.len()).map(|index| effects(stage, index)).collect();
+    let first = gains(stage, &effects, *terms.first()?);
     if first.len() * terms.len() > MOST_ENTRIES {
         return None;
     }
-    let columns: Vec<Vec<f64>> = [first].into_iter().chain(terms[1..].iter().map(|&term| gains(stage, term))).collect();
+    let columns: Vec<Vec<f64>> =
+        [first].into_iter().chain(terms[1..].iter().map(|&term| gains(stage, &effects, term))).collect();
     // Each row is a gain that is meant to be zero, in units of the terms that cancel in it.
     let row = |i: usize| {
         let entries: Vec<f64> = columns.iter().map(|column| column[i]).collect();
@@ -167,10 +171,22 @@ fn polished(stage: &Discretisation, rough: &Prices, blur: f64) -> Option<Prices>
     Some(ray)
 }
 
-/// What one term adds to the gain of every channel: at the nodes of each cell in which burns are allowed, and on the
+/// For each of the `NODES` of a cell, what a unit of fuel in each direction does to the state, row after row. Empty
+/// where no burns are allowed.
+fn effects(stage: &Discretisation, index: usize) -> Vec<Vec<f64>> {
+    let (Some(gauge), m) = (gauge_of(stage, index), stage.problem.sizes().1) else { return Vec::new() };
+    let directions: Vec<_> = (0..gauge.channels()).flat_map(|channel| lanes(gauge, channel, m)).collect();
+    let at = |&node: &usize| {
+        let push = stage.mesh[index].push_at(node);
+        directions.iter().flat_map(|direction| dense::apply(&push, direction)).collect()
+    };
+    NODES.iter().map(at).collect()
+}
+
+/// What one term adds to the gain of every channel: at the `NODES` of each cell in which burns are allowed, and on the
 /// far side of the masses at both its ends.
-fn gains(stage: &Discretisation, term: Term) -> Vec<f64> {
-    let (n, m) = stage.problem.sizes();
+fn gains(stage: &Discretisation, effects: &[Vec<Vec<f64>>], term: Term) -> Vec<f64> {
+    let n = stage.problem.sizes().0;
     let (mut costate, mut gains) = (vec![0.0; n], Vec::new());
     if let TermKind::Costate { state } = term.kind {
         costate[state] = term.value;
@@ -195,12 +211,14 @@ fn gains(stage: &Discretisation, term: Term) -> Vec<f64> {
         if let (TermKind::Mass { at_end: false, .. }, Some(wall)) = (term.kind, own) {
             costate = wall.row.iter().map(|row| term.value * row[0]).collect();
         }
-        let Some(gauge) = gauge_of(stage, index) else { continue };
-        let inside = (0..LAST).step_by(2).chain([LAST]).map(|node| (node, along.iter().map(|y| y[node]).collect()));
-        for (node, y) in inside.chain([(0, costate.clone()), (LAST, after)]) {
-            let primer = dense::apply_transposed(&cell.push_at(node), &y, m);
-            let directions = (0..gauge.channels()).flat_map(|channel| lanes(gauge, channel, m));
-            gains.extend(directions.map(|direction| dense::dot(&direction, &primer)));
+        let [first, .., last] = &effects[index][..] else { continue };
+        for (&node, effect) in NODES.iter().zip(&effects[index]) {
+            gains.extend(
+                effect.chunks(n).map(|row| row.iter().zip(&along).map(|(entry, y)| entry * y[node]).sum::<f64>()),
+            );
+        }
+        for (effect, y) in [(first, &costate), (last, &after)] {
+            gains.extend(effect.chunks(n).map(|row| dense::dot(row, y)));
         }
     }
     gains
