@@ -256,8 +256,8 @@ impl Sampler<'_> {
         Ok(())
     }
 
-    /// The time in a tiny piece at which `height` is greatest, or its middle. Early in the horizon even a sliver holds many
-    /// floating-point numbers, so the search closes in twice.
+    /// The time in a tiny piece at which `height` is greatest, or its middle. Early in the horizon even a sliver holds
+    /// many floating-point numbers, so the search closes in twice.
     fn highest(&self, sliver: &Piece, height: impl Fn(&[f64]) -> f64) -> Result<Probe, Failure> {
         let mut best = self.read(sliver.time(0.0))?;
         for step in [sliver.width() / 64.0, sliver.width() / 2048.0] {

@@ -55,10 +55,14 @@ impl Impulse {
     }
 }
 
-/// Whether what some thrusters have `made` is `u`. Firings that cancel may round by a share of their own `size`, but
-/// that must not let them make something else.
+/// Whether what some thrusters have `made` is `u`, for firings of this `size`.
 pub fn are_alike(made: &[f64], u: &[f64], size: f64) -> bool {
-    dense::max_abs(&dense::difference(made, u)) <= FIRING_MISMATCH * size.min(OPPOSED_FIRINGS * dense::max_abs(u))
+    dense::max_abs(&dense::difference(made, u)) <= allowed_mismatch(u, size)
+}
+
+/// Firings that cancel may round by a share of their own `size`, but that must not let them make something else.
+pub fn allowed_mismatch(u: &[f64], size: f64) -> f64 {
+    FIRING_MISMATCH * size.min(OPPOSED_FIRINGS * dense::max_abs(u))
 }
 
 /// Continuous thrust between two times.

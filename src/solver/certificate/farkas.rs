@@ -5,8 +5,9 @@
 //! times gains less than the objective.
 //!
 //! In floating point a primer is never exactly zero. It counts as zero where it is tiny beside the terms that cancel
-//! in it, on that piece of time and in that input. No unit of fuel, input or state enters, so a plan that is merely very dear is not taken for
-//! an impossible one; and a mode that has grown by 1e20 at one time does not hide what the others do at another.
+//! in it, on that piece of time and in that input. No unit of fuel enters, so a plan that is merely very dear is not
+//! taken for an impossible one; and a mode that has grown by 1e20 at one time does not hide what the others do at
+//! another.
 //!
 //! The costate itself can cancel on its way back from the end, when it is a decaying mode in coordinates that mix it
 //! with a growing one. Its primer is then tiny beside those terms, and yet not zero. So the primer must also be tiny

@@ -7,8 +7,8 @@ use crate::dense;
 use crate::digits::{short, significant};
 use crate::problem::Problem;
 use crate::problem::gauge::Gauge;
-use crate::solver::controls::{Controls, Impulse, ThrustArc, are_alike};
-use crate::solver::settings::{FIRING_MISMATCH, OPPOSED_FIRINGS, THRUST_EXCESS};
+use crate::solver::controls::{Controls, Impulse, ThrustArc, allowed_mismatch, are_alike};
+use crate::solver::settings::THRUST_EXCESS;
 
 /// The first burn that breaks a rule. `limit` is the engine's, if it counts.
 pub fn first_violation(problem: &Problem, controls: &Controls, limit: Option<f64>) -> Option<Violation> {
@@ -75,8 +75,8 @@ fn is_made_by(gauge: &dyn Gauge, u: &[Series], firings: &[Series]) -> bool {
     if firings.len() != gauge.thrusters() || firings.is_empty() {
         return firings.len() == gauge.thrusters();
     }
-    let size = firings.iter().map(series::enclosure).sum::<f64>();
-    let allowed = FIRING_MISMATCH * size.min(OPPOSED_FIRINGS * dense::max_abs(u.as_flattened()) / gauge.strength());
-    are_alike(gauge.input_series(firings).as_flattened(), u.as_flattened(), size * gauge.strength())
+    let size = gauge.strength() * firings.iter().map(series::enclosure).sum::<f64>();
+    let allowed = allowed_mismatch(u.as_flattened(), size) / gauge.strength();
+    are_alike(gauge.input_series(firings).as_flattened(), u.as_flattened(), size)
         && firings.iter().all(|rate| minimum(rate, allowed / 2.0).1 >= -allowed)
 }
