@@ -142,6 +142,8 @@ impl Bound {
         let mut size = PrimerSize::new(problem, limit, floor, (PEAK_SHARE * gap).clamp(FINEST_PEAK, COARSEST_PEAK));
         for PrimerPiece { span, piece } in &pieces {
             size.add(span, (piece.start, piece.end), &piece.series, span.gauge.dual_bound(&piece.error), |_| ());
+            // Only the highest peak matters here, so those under it need not be enclosed.
+            size.floor = size.peak;
         }
         Ok(size.bound(dual.objective(problem, &costate)?, dual))
     }
