@@ -62,7 +62,8 @@
 //! | To | See |
 //! |---|---|
 //! | Charge fuel otherwise, or forbid burns for a time | [`Cost`], [`Window`] |
-//! | End in a set, keep to a corridor, or limit the thrust | [`Target`], [`Constraint`], [`ProblemBuilder::max_acceleration`] |
+//! | End in a set, or limit the thrust | [`Target`], [`ProblemBuilder::max_acceleration`] |
+//! | Say where the state must be on the way | [`Constraint`], [`Waypoint`], [`Corridor`], [`KeepIn`] |
 //! | Fly under real gravity | [`Plan::fly`], [`Problem::solve_corrected`], [`Plan::safety`], [`Problem::simulate`] |
 //! | Judge a plan from another tool | [`Problem::verify`], [`Problem::verify_file`] |
 //! | Use your own transition matrix, or ours | [`Linear::from_transition`], [`Problem::transition`], [`Problem::gamma`] |
@@ -109,7 +110,7 @@ pub use problem::dynamics::Model;
 pub use problem::function::Function;
 pub use problem::linear::Linear;
 pub use problem::mission::Simulation;
-pub use problem::requirement::{Constraint, Target};
+pub use problem::requirement::{Constraint, Corridor, KeepIn, Target, Waypoint};
 pub use problem::{Problem, ProblemBuilder};
 pub use solver::certificate::{Contact, Correction, Multiplier, Status};
 pub use solver::controls::{Impulse, ThrustArc};

@@ -10,13 +10,16 @@ pub const INPUTS: usize = 64;
 pub const INF_NORM_INPUTS: usize = 10;
 pub const THRUSTERS: usize = 256;
 pub const WINDOWS: usize = 10_000;
+/// Of each kind: constraints, waypoints, corridors and zones.
 pub const CONSTRAINTS: usize = 100;
+/// The size of an initial value or a target. Products of a few such numbers stay finite.
+pub const BOUNDARY_VALUE: f64 = 1e100;
 /// Chebyshev pieces of one function on the horizon.
 pub const PIECES: usize = 200_000;
 /// Pieces times entries of one function, which bounds its memory at about 400 MB.
 pub const SERIES: usize = 2_000_000;
-/// Cells of the mesh on which state constraints are held.
-pub const CELLS: usize = 4_000;
+/// Times in use at once in the search for a plan that keeps the constraints.
+pub const NODES: usize = 50_000;
 pub const ORBITS: f64 = 20_000.0;
 pub const HIERARCHY_POINTS: usize = 1_001;
 pub const GRID_POINTS: usize = 200_000;

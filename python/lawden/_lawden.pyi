@@ -29,6 +29,7 @@ class Problem:
         *,
         tolerance: float | None = None,
         max_iterations: int | None = None,
+        time_limit: float | None = None,
         correct: bool = False,
         verbose: bool = False,
     ) -> Plan: ...
@@ -63,6 +64,12 @@ class Problem:
     @property
     def constraints(self) -> list[dict[str, Any]]: ...
     @property
+    def waypoints(self) -> list[dict[str, Any]]: ...
+    @property
+    def corridors(self) -> list[dict[str, Any]]: ...
+    @property
+    def keep_in(self) -> list[dict[str, Any]]: ...
+    @property
     def drift(self) -> _Array | Callable[[float], _Array] | None: ...
     @property
     def max_acceleration(self) -> float | None: ...
@@ -87,6 +94,7 @@ class Planner:
         method: _Method = "auto",
         tolerance: float | None = None,
         max_iterations: int | None = None,
+        time_limit: float | None = None,
     ) -> Plan: ...
     def solve_many(
         self,
@@ -98,6 +106,7 @@ class Planner:
         method: _Method = "auto",
         tolerance: float | None = None,
         max_iterations: int | None = None,
+        time_limit: float | None = None,
     ) -> list[Plan]: ...
 
 @final

@@ -49,7 +49,7 @@ impl Planner {
 #[pymethods]
 impl Planner {
     /// Solve from a state and a time, starting from the last plan. Whatever is left out is the problem's.
-    #[pyo3(signature = (initial = None, start = None, *, r#final = None, end = None, method = "auto", tolerance = None, max_iterations = None))]
+    #[pyo3(signature = (initial = None, start = None, *, r#final = None, end = None, method = "auto", tolerance = None, max_iterations = None, time_limit = None))]
     #[expect(clippy::too_many_arguments, reason = "they are Python's keywords")]
     fn solve(
         &self,
@@ -61,8 +61,9 @@ impl Planner {
         method: &str,
         tolerance: Option<f64>,
         max_iterations: Option<usize>,
+        time_limit: Option<f64>,
     ) -> PyResult<Plan> {
-        let mut replan = self.replan(r#final, start, end, options(method, tolerance, max_iterations)?)?;
+        let mut replan = self.replan(r#final, start, end, options(method, tolerance, max_iterations, time_limit)?)?;
         if let Some(initial) = initial {
             let as_in_a_file = || {
                 Document::state(
@@ -77,7 +78,7 @@ impl Planner {
     }
 
     /// Solve from each row of `initial_states`, on every core. The results do not depend on the threads.
-    #[pyo3(signature = (initial_states, start = None, *, r#final = None, end = None, method = "auto", tolerance = None, max_iterations = None))]
+    #[pyo3(signature = (initial_states, start = None, *, r#final = None, end = None, method = "auto", tolerance = None, max_iterations = None, time_limit = None))]
     #[expect(clippy::too_many_arguments, reason = "they are Python's keywords")]
     fn solve_many(
         &self,
@@ -88,9 +89,12 @@ impl Planner {
         method: &str,
         tolerance: Option<f64>,
         max_iterations: Option<usize>,
+        time_limit: Option<f64>,
     ) -> PyResult<Vec<Plan>> {
-        let (py, shared) =
-            (initial_states.py(), self.replan(r#final, start, end, options(method, tolerance, max_iterations)?)?);
+        let (py, shared) = (
+            initial_states.py(),
+            self.replan(r#final, start, end, options(method, tolerance, max_iterations, time_limit)?)?,
+        );
         let not_rows =
             || refusal("initial_states", "this is not a matrix of numbers", "give a row for each initial state");
         let states = initial_states

@@ -17,8 +17,8 @@ use crate::stated::{self, Table};
 /// A least-fuel steering problem.
 ///
 /// The keywords are the keys of a problem file, without their tables: `end`, `initial`, `final`, `norm`, `model`,
-/// `semi_major_axis` and so on. `parameters`, `simulation` and `flight` are dictionaries; `windows` and `constraints`
-/// are lists of them. A value may be a number, an array, a formula with a unit, or, where the file takes a formula
+/// `semi_major_axis` and so on. `parameters`, `simulation` and `flight` are dictionaries; `windows`, `constraints`,
+/// `waypoints`, `corridors` and `keep_in` are lists of them. A value may be a number, an array, a formula with a unit, or, where the file takes a formula
 /// in t, a callable of t. `A` and `B` may come first without their names, or as one object that has both.
 #[pyclass(frozen, module = "lawden")]
 pub struct Problem {
@@ -108,18 +108,19 @@ impl Problem {
     }
 
     /// Find the least-fuel plan. With `correct`, solve again until it reaches the target in the nonlinear model.
-    /// With `verbose`, write a log of the iterations to standard error.
-    #[pyo3(signature = (method = "auto", *, tolerance = None, max_iterations = None, correct = false, verbose = false))]
+    /// With `verbose`, write a log of the iterations to standard error. `time_limit` is in seconds.
+    #[pyo3(signature = (method = "auto", *, tolerance = None, max_iterations = None, time_limit = None, correct = false, verbose = false))]
     fn solve(
         this: &Bound<Self>,
         method: &str,
         tolerance: Option<f64>,
         max_iterations: Option<usize>,
+        time_limit: Option<f64>,
         correct: bool,
         verbose: bool,
     ) -> PyResult<Plan> {
         let (Self { inner, raised, .. }, options) =
-            (this.get(), options(method, tolerance, max_iterations)?.verbose(verbose));
+            (this.get(), options(method, tolerance, max_iterations, time_limit)?.verbose(verbose));
         let plan =
             run(
                 this.py(),
@@ -140,7 +141,7 @@ impl Problem {
         impulses: Option<&Bound<PyAny>>,
         tolerance: Option<f64>,
     ) -> PyResult<Plan> {
-        let (Self { inner, raised, .. }, options) = (this.get(), options("auto", tolerance, None)?);
+        let (Self { inner, raised, .. }, options) = (this.get(), options("auto", tolerance, None, None)?);
         let given = Given::new(plan, impulses)?;
         Ok(Plan::new(run(this.py(), raised, || given.verify(inner, &options))?, this))
     }
@@ -240,6 +241,24 @@ impl Problem {
     #[getter]
     fn constraints<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyDict>>> {
         self.inner.constraints().iter().map(|constraint| stated::constraint(py, constraint)).collect()
+    }
+
+    /// The same for each waypoint.
+    #[getter]
+    fn waypoints<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyDict>>> {
+        self.inner.waypoints().iter().map(|entry| stated::waypoint(py, entry)).collect()
+    }
+
+    /// The same for each corridor.
+    #[getter]
+    fn corridors<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyDict>>> {
+        self.inner.corridors().iter().map(|entry| stated::corridor(py, entry)).collect()
+    }
+
+    /// The same for each zone to stay in.
+    #[getter]
+    fn keep_in<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyDict>>> {
+        self.inner.keep_in().iter().map(|entry| stated::keep_in(py, entry)).collect()
     }
 
     /// The term w, if there is one: an array, or a callable of t.

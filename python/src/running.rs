@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError, mpsc};
 use std::time::{Duration, Instant};
 
+use lawden::internal::{Document, Value};
 use pyo3::exceptions::{PyFileNotFoundError, PyOSError, PyValueError};
 use pyo3::prelude::*;
 
@@ -124,7 +125,12 @@ pub fn from_json<'py>(py: Python<'py>, text: &str) -> PyResult<Bound<'py, PyAny>
     py.import("json")?.call_method1("loads", (text,))
 }
 
-pub fn options(method: &str, tolerance: Option<f64>, max_iterations: Option<usize>) -> PyResult<lawden::Options> {
+pub fn options(
+    method: &str,
+    tolerance: Option<f64>,
+    max_iterations: Option<usize>,
+    time_limit: Option<f64>,
+) -> PyResult<lawden::Options> {
     let methods =
         [("auto", lawden::Method::Auto), ("lmi", lawden::Method::Lmi), ("exchange", lawden::Method::Exchange)];
     let unknown = || {
@@ -137,5 +143,8 @@ pub fn options(method: &str, tolerance: Option<f64>, max_iterations: Option<usiz
     let method = methods.iter().find(|known| known.0.eq_ignore_ascii_case(method)).ok_or_else(unknown)?.1;
     let options = lawden::Options::default().method(method);
     let options = tolerance.map_or(options, |tolerance| options.tolerance(tolerance));
+    let limit =
+        time_limit.map(|seconds| Document::time_limit(Value::Number(seconds))).transpose().map_err(exception)?;
+    let options = limit.map_or(options, |limit| options.time_limit(limit));
     Ok(max_iterations.map_or(options, |cap| options.max_iterations(cap)))
 }

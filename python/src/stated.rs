@@ -1,6 +1,6 @@
 //! What a problem was built from, as the keywords that would build it again.
 
-use lawden::{Constraint, Cost, Elements, Function, Target, Window};
+use lawden::{Constraint, Corridor, Cost, Elements, Function, KeepIn, Target, Waypoint, Window};
 use numpy::ToPyArray;
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
@@ -58,9 +58,39 @@ pub fn window<'py>(py: Python<'py>, window: &Window) -> Table<'py> {
     Ok(table)
 }
 
-pub fn constraint<'py>(py: Python<'py>, constraint: &Constraint) -> Table<'py> {
-    let ((from, to), (min, max)) = (constraint.interval(), constraint.bounds());
+/// What all requirements on an interval have.
+fn held<'py>(py: Python<'py>, (from, to): (f64, f64), name: Option<&str>) -> Table<'py> {
     let table = finite_ends(py, [("from", from), ("to", to)])?;
+    name.map(|name| table.set_item("name", name)).transpose()?;
+    Ok(table)
+}
+
+pub fn waypoint<'py>(py: Python<'py>, waypoint: &Waypoint) -> Table<'py> {
+    let table = finite_ends(py, [("time", waypoint.time()), ("hold", waypoint.hold_duration())])?;
+    table.set_item("state", waypoint.state().iter().map(|&entry| target(py, entry)).collect::<PyResult<Vec<_>>>()?)?;
+    waypoint.given_name().map(|name| table.set_item("name", name)).transpose()?;
+    Ok(table)
+}
+
+pub fn corridor<'py>(py: Python<'py>, corridor: &Corridor) -> Table<'py> {
+    let table = held(py, corridor.interval(), corridor.given_name())?;
+    table.set_item("axis", function(py, corridor.axis(), true)?)?;
+    table.set_item("half_angle", format!("{} rad", corridor.half_angle()))?;
+    corridor.apex_function().map(|apex| table.set_item("apex", function(py, apex, true)?)).transpose()?;
+    Ok(table)
+}
+
+pub fn keep_in<'py>(py: Python<'py>, zone: &KeepIn) -> Table<'py> {
+    let table = held(py, zone.interval(), zone.given_name())?;
+    zone.radius().map(|radius| table.set_item("radius", radius)).transpose()?;
+    zone.semi_axes().map(|lengths| table.set_item("semi_axes", lengths)).transpose()?;
+    zone.center_function().map(|center| table.set_item("center", function(py, center, true)?)).transpose()?;
+    table.set_item("of", if zone.is_of_velocity() { "velocity" } else { "position" })?;
+    Ok(table)
+}
+
+pub fn constraint<'py>(py: Python<'py>, constraint: &Constraint) -> Table<'py> {
+    let (table, (min, max)) = (held(py, constraint.interval(), constraint.given_name())?, constraint.bounds());
     table.set_item("state", function(py, constraint.row(), true)?)?;
     for (key, bound) in [("min", min), ("max", max)] {
         bound.map(|bound| table.set_item(key, function(py, bound, false)?)).transpose()?;

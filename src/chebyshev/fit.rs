@@ -23,6 +23,9 @@ impl Fit {
         let (first, last) = (edges[0], edges[edges.len() - 1]);
         let mut pieces = Vec::with_capacity(edges.len());
         let mut pending: Vec<_> = edges.windows(2).rev().map(|pair| (pair[0], pair[1], 0, f64::INFINITY)).collect();
+        if let [instant] = *edges {
+            pending.push((instant, instant, 0, f64::INFINITY));
+        }
         while let Some((start, end, depth, parent_excess)) = pending.pop() {
             let mut piece = Piece::exact(start, end, vec![series::ZERO; self.channels]);
             sampler(&mut piece);

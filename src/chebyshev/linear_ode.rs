@@ -21,6 +21,12 @@ use crate::dense::{self, larger};
 /// A decaying entry is followed this far under its largest value, in case it grows again.
 const NEGLIGIBLE: f64 = 1e-80;
 
+/// A step is short if no row of its balanced matrix, times half the step, sums to more than this.
+const SHORT_STEP: f64 = 6.0;
+const MOST_SWEEPS: usize = 40;
+/// The columns of the error are found to this share only.
+const ERROR_ACCURACY: f64 = 1e-6;
+
 /// Row k is the weight of the integrand at node k in the integral up to each node. Row 0 is zero.
 static QUADRATURE: LazyLock<[Series; POINTS]> = LazyLock::new(|| {
     let mut rows = TABLES.integral;
@@ -302,6 +308,9 @@ fn collocate(
         values.iter_mut().zip(&change).for_each(|(v, c)| dense::add_scaled(&mut v[1..], 1.0, &c[1..]));
         return values;
     }
+    if let Some(values) = by_sweeps(matrix, perturbation, units, first, pushes) {
+        return values;
+    }
     let mut system = Mat::<f64>::identity(n * LAST, n * LAST);
     for (entry, rate) in matrix.iter().enumerate().filter(|(_, rate)| **rate != series::ZERO) {
         let (i, k) = (entry / n, entry % n);
@@ -327,6 +336,58 @@ fn collocate(
         }
     }
     values
+}
+
+/// The same by Picard's iteration, which on a short step is several times faster than a factorisation. Its error falls
+/// as a power over a factorial, and nothing grows on the way that would magnify the rounding.
+fn by_sweeps(
+    matrix: &[Series],
+    perturbation: Option<&[Series]>,
+    units: &[f64],
+    first: &[f64],
+    pushes: &[Series],
+) -> Option<Vec<Series>> {
+    let (n, half) = (units.len(), first.len() / 2);
+    let sizes: Vec<f64> = matrix.iter().map(series::max_abs).collect();
+    if (0..n).any(|i| dense::dot(&sizes[i * n..][..n], units) > SHORT_STEP * units[i]) {
+        return None;
+    }
+    let mut values: Vec<Series> = first.iter().map(|&v| [v; POINTS]).collect();
+    let has_converged = dense::vectorised(
+        #[inline(always)]
+        || {
+            'solutions: for solution in (0..first.len()).step_by(n) {
+                let accuracy = if solution < half { f64::EPSILON } else { ERROR_ACCURACY };
+                for _ in 0..MOST_SWEEPS {
+                    let mut is_settled = true;
+                    for (i, entry) in (solution..solution + n).enumerate() {
+                        let mut slope = pushes[entry];
+                        let mut terms = first[entry].abs() + series::max_abs(&slope);
+                        for k in (0..n).filter(|&k| sizes[i * n + k] > 0.0) {
+                            add_product(&mut slope, &matrix[i * n + k], &values[solution + k]);
+                            terms += sizes[i * n + k] * series::max_abs(&values[solution + k]);
+                        }
+                        if let Some(perturbation) = perturbation.filter(|_| solution >= half) {
+                            for k in 0..n {
+                                add_product(&mut slope, &perturbation[i * n + k], &values[solution - half + k]);
+                            }
+                        }
+                        let mut next = series::combine(&slope, QUADRATURE.iter());
+                        next.iter_mut().for_each(|value| *value += first[entry]);
+                        let mut change = std::mem::replace(&mut values[entry], next);
+                        dense::add_scaled(&mut change, -1.0, &next);
+                        is_settled &= series::max_abs(&change) <= accuracy * terms;
+                    }
+                    if is_settled {
+                        continue 'solutions;
+                    }
+                }
+                return false;
+            }
+            true
+        },
+    );
+    has_converged.then_some(values)
 }
 
 /// Powers of two to measure each state in, so that rows and columns of I + |M| have like sums (Osborne).

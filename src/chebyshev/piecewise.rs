@@ -56,6 +56,10 @@ impl Piece {
         self.series.iter().map(|s| series::dot(s, &basis)).collect()
     }
 
+    pub fn at_time(&self, time: f64) -> Vec<f64> {
+        self.at(self.coordinate(time))
+    }
+
     /// Every channel at the nodes of a part of this piece. The nodes are placed in the piece's own coordinate, so
     /// the rounding of a large time adds no noise.
     pub fn values_on(&self, start: f64, end: f64) -> Vec<Series> {
@@ -82,6 +86,11 @@ impl Piece {
             },
         );
         values
+    }
+
+    /// The same as [`Piece::restricted`], with no copy of a piece that stays whole.
+    pub fn into_part(self, start: f64, end: f64) -> Self {
+        if start <= self.start && end >= self.end { self } else { self.restricted(start, end) }
     }
 
     pub fn restricted(&self, start: f64, end: f64) -> Self {
@@ -166,14 +175,19 @@ impl Piecewise {
         self.pieces[0].series.len()
     }
 
+    /// Its values, if it is one piece that does not vary.
+    pub fn as_constant(&self) -> Option<Vec<f64>> {
+        let [piece] = &self.pieces[..] else { return None };
+        piece.series.iter().map(|series| series[1..].iter().all(|&c| c == 0.0).then_some(series[0])).collect()
+    }
+
     /// The piece that holds `time`: the later one at an edge, the nearest one outside.
     pub fn piece_at(&self, time: f64) -> &Piece {
         &self.pieces[self.pieces.partition_point(|piece| piece.start <= time).saturating_sub(1)]
     }
 
     pub fn at(&self, time: f64) -> Vec<f64> {
-        let piece = self.piece_at(time);
-        piece.at(piece.coordinate(time))
+        self.piece_at(time).at_time(time)
     }
 
     /// The pieces that share more than a point with the interval.

@@ -1,9 +1,11 @@
 //! What the command line accepts.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
+use crate::file::document::{Document, Value};
 use crate::solver::options::{Method, Options};
 
 const AFTER_HELP: &str = "Try:  lawden example prisma | lawden solve -
@@ -117,6 +119,13 @@ pub struct Solver {
     /// Stop after so many iterations, with an honest status
     #[arg(long, value_name = "N")]
     max_iterations: Option<usize>,
+    /// Stop each solve after about this time, such as 30 or "2 min", with the best plan so far
+    #[arg(long, value_name = "SECONDS", value_parser = duration, allow_negative_numbers = true)]
+    time_limit: Option<Duration>,
+}
+
+fn duration(text: &str) -> Result<Duration, String> {
+    Document::time_limit(Value::Text(text.into())).map_err(|error| error.headline())
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -130,6 +139,7 @@ impl Solver {
     pub fn options(&self) -> Options {
         let options = Options::default().method([Method::Auto, Method::Lmi, Method::Exchange][self.method as usize]);
         let options = self.tolerance.map_or(options, |tolerance| options.tolerance(tolerance));
+        let options = self.time_limit.map_or(options, |limit| options.time_limit(limit));
         self.max_iterations.map_or(options, |cap| options.max_iterations(cap))
     }
 }

@@ -10,6 +10,7 @@ mod simulate;
 mod solve;
 mod sweep;
 mod verify;
+mod watch;
 mod writing;
 
 mod run;

@@ -1,11 +1,12 @@
 //! `lawden solve`
 
 use super::arguments::{Common, Solve};
+use super::watch::watched;
 use super::writing::{Outputs, warn};
 use crate::error::Result;
 use crate::file::document::{Document, Value};
 use crate::output::json;
-use crate::output::summary::{Summary, checks};
+use crate::output::summary::{Checks, Summary};
 use crate::solver::certificate::Status;
 use crate::solver::plan::Plan;
 
@@ -19,7 +20,9 @@ pub fn run(document: &Document, arguments: &Solve) -> Result<Status> {
     let problem = document.problem()?;
     common.check_paths(&[csv, trajectory, opm])?;
     opm.map(|_| problem.check_for_opm()).transpose()?;
-    let plan = if arguments.correct { problem.solve_corrected(&options)? } else { problem.solve_with(&options)? };
+    let (plan, checks) = watched(options, |options| {
+        if arguments.correct { problem.solve_corrected(options) } else { problem.solve_with(options) }
+    })?;
 
     let has_plan = plan.status() != Status::Infeasible;
     let mut outputs = Outputs::default();
@@ -29,20 +32,19 @@ pub fn run(document: &Document, arguments: &Solve) -> Result<Status> {
     for path in [trajectory, opm].into_iter().flatten().filter(|_| !has_plan) {
         warn(&format!("{} is not written, since there is no plan", path.display()));
     }
-    show(&plan, common, outputs)
+    show(&plan, &checks, common, outputs)
 }
 
 /// Prints a plan, and writes its page and its figure together with the other `outputs`.
-pub fn show(plan: &Plan, common: &Common, mut outputs: Outputs) -> Result<Status> {
-    let checks = checks(plan);
-    outputs.add(common.report.as_deref(), || plan.report(&checks))?;
+pub fn show(plan: &Plan, checks: &Checks, common: &Common, mut outputs: Outputs) -> Result<Status> {
+    outputs.add(common.report.as_deref(), || plan.report(checks))?;
     outputs.add(common.plot.as_deref(), || plan.to_svg())?;
-    let summary = Summary::new(plan, &checks);
+    let summary = Summary::new(plan, checks);
     if common.json {
         summary.warnings.iter().for_each(|warning| warn(warning));
     }
     outputs.finish(&if common.json {
-        format!("{:#}\n", serde_json::Value::Object(json::result(plan, &checks)))
+        format!("{:#}\n", serde_json::Value::Object(json::result(plan, checks)))
     } else {
         summary.to_string()
     })?;

@@ -2,6 +2,7 @@
 
 use super::arguments::Verify;
 use super::solve::show;
+use super::watch::watched;
 use super::writing::{Outputs, check_paths, warn};
 use crate::error::Result;
 use crate::output::given::GivenPlan;
@@ -15,5 +16,6 @@ pub fn run(problem: &Problem, arguments: &Verify) -> Result<Status> {
     for name in &given.ignored {
         warn(&format!("\"{}\" is no part of a plan, and is not used", name.escape_debug()));
     }
-    show(&given.verify(problem, &arguments.solver.options())?, common, Outputs::default())
+    let (plan, checks) = watched(arguments.solver.options(), |options| given.verify(problem, options))?;
+    show(&plan, &checks, common, Outputs::default())
 }

@@ -15,6 +15,7 @@ pub const EXAMPLES: &[(&str, &str)] = examples![
     "halo",
     "finite-burns",
     "hover-box",
+    "station-approach",
     "dosing",
     "scalar-polynomial",
     "nonsmooth",

@@ -30,6 +30,7 @@ pub const FRAMES: &[&str] = &["rtn", "rsw", "qsw", "ric", "hill", "ccsds-lvlh", 
 pub const MOTIONS: &[&str] = &["3d", "in-plane", "out-of-plane"];
 pub const LONGITUDES: &[&str] = &["standard", "eccentric"];
 pub const POINTS: &[&str] = &["L1", "L2", "L3", "L4", "L5"];
+pub const VECTORS: &[&str] = &["position", "velocity"];
 pub const FLIGHTS: &[&str] = &["nonlinear", "linear"];
 
 pub const TOP: &[Key] = &[
@@ -42,6 +43,9 @@ pub const TOP: &[Key] = &[
     ("cost", Type::Table(COST), "How impulses are charged."),
     ("windows", Type::List(&Type::Table(WINDOW)), "Parts of the horizon with rules of their own."),
     ("constraints", Type::List(&Type::Table(CONSTRAINT)), "Bounds on the state along the way."),
+    ("waypoints", Type::List(&Type::Table(WAYPOINT)), "Targets along the way."),
+    ("corridors", Type::List(&Type::Table(CORRIDOR)), "Round cones that the position stays in."),
+    ("keep_in", Type::List(&Type::Table(KEEP_IN)), "Balls and ellipsoids that the position or the velocity stays in."),
     ("engine", Type::Table(ENGINE), "The engine."),
     ("spacecraft", Type::Table(SPACECRAFT), "The chaser."),
     ("solver", Type::Table(SOLVER), "The solver."),
@@ -64,6 +68,7 @@ pub const DYNAMICS: &[Key] = &[
     ("period", Type::Value, "linear: the period, if A and B repeat."),
     ("states", Type::List(&Type::Text), "linear: the names of the states."),
     ("inputs", Type::List(&Type::Text), "linear: the names of the inputs."),
+    ("position", MATRIX, "linear: the matrix that multiplies the state to give the position."),
     ("semi_major_axis", Type::Value, "keplerian, j2-roe: of the target's orbit."),
     ("eccentricity", Type::Value, "keplerian, j2-roe: default 0."),
     ("true_anomaly", Type::Value, "keplerian, j2-roe: at the start, with deg or rad."),
@@ -103,6 +108,7 @@ pub const COST: &[Key] = &[
 
 const FROM: Key = ("from", Type::Value, "When it starts. Default: the start.");
 const TO: Key = ("to", Type::Value, "When it ends. Default: the end.");
+const NAME: Key = ("name", Type::Text, "What messages, results and figures call it.");
 
 pub const WINDOW: &[Key] = &[FROM, TO, ("burns", Type::Flag, "false forbids burns."), COST[0], COST[1], COST[2]];
 
@@ -112,6 +118,33 @@ pub const CONSTRAINT: &[Key] = &[
     ("max", Type::Value, "The upper bound on c(t) . x(t), a formula in t."),
     FROM,
     TO,
+    NAME,
+];
+
+pub const WAYPOINT: &[Key] = &[
+    ("time", Type::Value, "When the state must be there, after any impulse at that time."),
+    ("state", Type::List(&Type::Target), "An entry for each state, which may be \"free\" or { min, max }."),
+    ("hold", Type::Value, "How long it then stays so. Default 0."),
+    NAME,
+];
+
+pub const CORRIDOR: &[Key] = &[
+    ("axis", VECTOR, "The direction from the apex outward, which may be formulas in t."),
+    ("half_angle", Type::Value, "Under 90 degrees, with deg or rad."),
+    ("apex", VECTOR, "A position, which may be formulas in t. Default: the origin."),
+    FROM,
+    TO,
+    NAME,
+];
+
+pub const KEEP_IN: &[Key] = &[
+    ("radius", Type::Value, "Of a ball."),
+    ("semi_axes", VECTOR, "In place of radius, one for each axis. An entry \"inf\" makes a cylinder."),
+    ("center", VECTOR, "It may be formulas in t. Default: the origin."),
+    ("of", Type::Choice(VECTORS), "What stays in it. Default position."),
+    FROM,
+    TO,
+    NAME,
 ];
 
 pub const ENGINE: &[Key] = &[

@@ -8,6 +8,7 @@ mod keywords;
 mod models;
 mod numerals;
 mod reader;
+mod requirements;
 #[cfg(feature = "cli")]
 pub mod schema;
 pub mod sheet;

@@ -61,6 +61,16 @@ fn linear(table: &Entry, compiler: &mut Compiler) -> Result<Model> {
     if let Some(period) = table.number_at("period", compiler, Expect::Exactly(Dimension::TIME))? {
         system = system.period(period);
     }
+    if let Some(entry) = table.get("position") {
+        let (position, _, width) = entry.matrix_function(compiler)?;
+        require!(
+            width == rows,
+            entry.place,
+            "this has {width} columns for {rows} states",
+            "give a row for each axis and a column for each state, as in [[1, 0]]"
+        );
+        system = system.position(position);
+    }
     let names = |key: &str| {
         table.get(key).map(|list| list.items().iter().map(Entry::text).collect::<Result<Vec<_>>>()).transpose()
     };

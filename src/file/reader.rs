@@ -1,6 +1,7 @@
 //! From a document to a problem.
 
 use std::path::Path;
+use std::time::Duration;
 
 use super::document::{Document, Value};
 use super::formula::parse::Compiler;
@@ -12,7 +13,7 @@ use crate::error::{Result, require};
 use crate::problem::cost::{Cost, Window};
 use crate::problem::dynamics::{Layout, Units};
 use crate::problem::mission::{Mission, Simulation};
-use crate::problem::requirement::{Constraint, Target};
+use crate::problem::requirement::Target;
 use crate::problem::{Problem, ProblemBuilder};
 
 impl Problem {
@@ -83,6 +84,14 @@ impl Document {
         Reader::of(problem).target(&Entry { node: &value.into(), place: "final".into() })
     }
 
+    /// Reads a time limit: a number of seconds, or a duration with its unit.
+    pub fn time_limit(value: Value) -> Result<Duration> {
+        let entry = Entry { node: &value.into(), place: "time_limit".into() };
+        let seconds = entry.number(&mut Compiler::default(), Expect::Exactly(Dimension::TIME))?;
+        require!(seconds > 0.0, entry.place, "a limit of {seconds} s allows no work", "give a time above zero");
+        Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
+    }
+
     /// The problem's settings for simulation, with those of a table in their place.
     pub fn simulation(problem: &Problem, changes: Value) -> Result<Simulation> {
         let changes = changes.into();
@@ -98,9 +107,9 @@ fn declare_parameters<'a>(root: &Entry<'a>, compiler: &mut Compiler) -> Result<V
     Ok(parameters)
 }
 
-struct Reader {
-    compiler: Compiler,
-    layout: Layout,
+pub(super) struct Reader {
+    pub compiler: Compiler,
+    pub layout: Layout,
 }
 
 impl Reader {
@@ -110,7 +119,7 @@ impl Reader {
         Self { compiler, layout: problem.setting.layout.clone() }
     }
 
-    fn quantity(&mut self, table: &Entry, key: &str, dimension: Dimension) -> Result<Option<f64>> {
+    pub fn quantity(&mut self, table: &Entry, key: &str, dimension: Dimension) -> Result<Option<f64>> {
         table.number_at(key, &mut self.compiler, Expect::of(self.layout.units, dimension))
     }
 
@@ -125,7 +134,6 @@ impl Reader {
 
     fn fill(&mut self, statement: &mut ProblemBuilder, root: &Entry, dynamics: &Entry) -> Result<()> {
         let optional = |name: &str, known| root.get(name).map(|table| table.table(known)).transpose();
-        let tables = |name: &str| root.get(name).map_or(Vec::new(), |list| list.items());
         let in_time = Expect::of(self.layout.units, Dimension::TIME);
 
         let time = root.required("time", "a [time] table with `end`")?.table(keys::TIME)?;
@@ -149,12 +157,10 @@ impl Reader {
         if let Some(cost) = optional("cost", keys::COST)? {
             statement.cost = self.cost(&cost)?;
         }
-        for table in tables("windows") {
+        for table in root.get("windows").map_or(Vec::new(), |list| list.items()) {
             statement.windows.push(self.window(&table.table(keys::WINDOW)?)?);
         }
-        for table in tables("constraints") {
-            statement.constraints.push(self.constraint(&table.table(keys::CONSTRAINT)?)?);
-        }
+        statement.requirements = self.requirements(root)?;
         if let Some(solver) = optional("solver", keys::SOLVER)? {
             statement.tolerance = solver.number_at("tolerance", &mut self.compiler, Expect::PURE)?;
         }
@@ -187,7 +193,7 @@ impl Reader {
         Ok(())
     }
 
-    fn target(&mut self, list: &Entry) -> Result<Vec<Target>> {
+    pub fn target(&mut self, list: &Entry) -> Result<Vec<Target>> {
         let mut targets = Vec::new();
         for (i, item) in list.items_for(&self.layout.states)?.into_iter().enumerate() {
             let expect = Expect::state(&self.layout, i, 0);
@@ -234,7 +240,7 @@ impl Reader {
         }
     }
 
-    fn interval(&mut self, table: &Entry) -> Result<(f64, f64)> {
+    pub fn interval(&mut self, table: &Entry) -> Result<(f64, f64)> {
         let from = self.quantity(table, "from", Dimension::TIME)?.unwrap_or(f64::NEG_INFINITY);
         Ok((from, self.quantity(table, "to", Dimension::TIME)?.unwrap_or(f64::INFINITY)))
     }
@@ -248,30 +254,6 @@ impl Reader {
             Some(cost) => cost.refuse("a window with no burns has no cost", "take this out, or `burns = false`"),
             None => Ok(Window::no_burns(from, to)),
         }
-    }
-
-    fn constraint(&mut self, table: &Entry) -> Result<Constraint> {
-        let row = table.required("state", "the row that multiplies the state, as in state = [1, 0, 0, 0]")?;
-        let row = row.vector_function(&self.layout.states, &mut self.compiler, |_| Expect::Anything)?;
-        // Where the row picks among states of one kind, the bounds are of that kind.
-        let is_used =
-            |range: std::ops::Range<usize>| row.0.as_constant().is_none_or(|row| row[range].iter().any(|&c| c != 0.0));
-        let (lengths, states) = (self.layout.lengths, self.layout.states.len());
-        let expect = match (is_used(0..lengths), is_used(lengths..states)) {
-            (true, false) => Expect::state(&self.layout, 0, 0),
-            (false, true) => Expect::state(&self.layout, states - 1, 0),
-            _ if self.layout.units == Units::Normalised => Expect::Normalised,
-            _ => Expect::Anything,
-        };
-        let (from, to) = self.interval(table)?;
-        let mut constraint = Constraint::new(row).during(from, to);
-        if let Some(min) = table.get("min").filter(|min| min.infinity() != Some(f64::NEG_INFINITY)) {
-            constraint = constraint.min(min.scalar_function(&mut self.compiler, expect)?);
-        }
-        if let Some(max) = table.get("max").filter(|max| max.infinity() != Some(f64::INFINITY)) {
-            constraint = constraint.max(max.scalar_function(&mut self.compiler, expect)?);
-        }
-        Ok(constraint)
     }
 
     /// What the table leaves out is as `usual`.

@@ -32,8 +32,9 @@ impl Problem {
         let mut stages = Vec::new();
         loop {
             let aim = self.target.iter().zip(&shift).map(|(target, shift)| target.shifted(*shift));
+            let time_limit = options.time_limit.map(|limit| limit.saturating_sub(clock.elapsed()));
             let attempt = planner
-                .solve(&Replan::default().target(aim).options(*options))
+                .solve(&Replan::default().target(aim).options(Options { time_limit, ..*options }))
                 .map(|plan| Plan::new(self.clone(), plan.record));
             attempt.iter().flat_map(Plan::stages).for_each(|stage| stage.add_to(&mut stages));
             let (plan, flight) = match attempt.and_then(|plan| Ok((plan.fly()?, plan))) {

@@ -6,6 +6,7 @@
 //!
 //! The adjoint is integrated backward from the end. Inverting the forward solution would overflow on a fast mode.
 
+pub mod framed;
 mod matrices;
 pub mod path;
 mod periodic;

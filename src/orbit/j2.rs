@@ -11,7 +11,7 @@ use super::elements::Orbit;
 use super::kepler::{self, Anomalies};
 use crate::chebyshev::fit::{FULL_ACCURACY, Fit};
 use crate::chebyshev::series::{POINTS, TABLES};
-use crate::chebyshev::{Failure, Piece, Series};
+use crate::chebyshev::{Failure, Piece, Piecewise, Series};
 use crate::dense::{self, vectorised};
 use crate::error::{Result, require};
 use crate::problem::dynamics::{ClosedForm, Dynamics, Layout, Matrices, Model, Tabulated, Units};
@@ -101,6 +101,30 @@ impl J2Elements {
         ]
     }
 
+    /// The matrix that takes the state to the RTN position, to first order, at a true anomaly and a periapsis.
+    fn to_position(&self, (sin, cos): Turn, (w_sin, w_cos): Turn) -> Vec<f64> {
+        let (e, eta) = (self.orbit.eccentricity, self.orbit.eta());
+        let rho = 1.0 + e * cos;
+        // f, and (eta^3 - f) / e in a form that holds on a circle too.
+        let (f, deficit) = match self.longitude {
+            Longitude::Standard => (1.0, -e * (1.0 + eta + eta * eta) / (1.0 + eta)),
+            Longitude::Eccentric => (eta, -eta * e),
+        };
+        let mut matrix = matrix_of(|[da, dlambda, dex, dey, dix, diy]| {
+            // The changes of e, and of e (argp + raan cos i).
+            let de = w_cos * dex + w_sin * dey;
+            let turn = w_cos * dey - w_sin * dex + e * diy / self.orbit.inclination.tan();
+            let radial = eta * eta / rho * da - cos * de + sin / eta * (e * dlambda - f * turn);
+            let along = rho / eta * dlambda
+                + sin * (1.0 + rho) / rho * de
+                + (deficit - f * cos * (1.0 + rho)) / (eta * rho) * turn;
+            let normal = eta * eta / rho * ((w_sin * cos + w_cos * sin) * dix - (w_cos * cos - w_sin * sin) * diy);
+            [radial, along, normal, 0.0, 0.0, 0.0]
+        });
+        matrix.truncate(18);
+        matrix
+    }
+
     /// Fills a piece with Gauss's equations on the drifting mean orbit, each column passed through `then`.
     #[inline(always)]
     fn gauss(&self, piece: &mut Piece, then: impl Fn([f64; 6], Turn, f64) -> [f64; 6]) {
@@ -163,6 +187,7 @@ impl Dynamics for J2Elements {
             inputs: ["dv_R", "dv_T", "dv_N"].map(String::from).to_vec(),
             units: Units::Si,
             lengths: 6,
+            axes: ["R", "T", "N"].map(String::from).to_vec(),
             plane: None,
         }
     }
@@ -184,6 +209,20 @@ impl Dynamics for J2Elements {
             "check `j2`, `body_radius` and `semi_major_axis`"
         );
         Ok(())
+    }
+
+    fn position(&self, horizon: &Horizon) -> Result<Option<Piecewise>> {
+        let edges = self.pace(&<[f64; 2]>::from(horizon.elapsed()));
+        let fitted = Fit { channels: 18, group: 6, tolerance: FULL_ACCURACY }.run(&edges, |piece| {
+            let mean = kepler::at_nodes(piece, self.first_anomaly, self.anomaly_rate);
+            let Anomalies { sin, cos, .. } = kepler::anomalies(mean, self.orbit.eccentricity);
+            let periapsis = kepler::at_nodes(piece, self.orbit.argument_of_periapsis, self.periapsis_rate);
+            for j in 0..POINTS {
+                let entries = self.to_position((sin[j], cos[j]), periapsis[j].sin_cos());
+                piece.series.iter_mut().zip(entries).for_each(|(values, entry)| values[j] = entry);
+            }
+        });
+        fitted.map(Some).map_err(|_| too_many_pieces("time.end"))
     }
 
     fn matrices(&self, horizon: &Horizon) -> Result<Matrices> {

@@ -149,6 +149,7 @@ impl Dynamics for Keplerian {
             inputs: names("dv_").collect(),
             units: Units::Si,
             lengths: self.axes.0.len(),
+            axes: names("").collect(),
             plane: find(1).zip(find(0)).map(|(across, up)| (across, up, self.axes.0[up].sign)),
         }
     }
@@ -173,7 +174,10 @@ impl Dynamics for Keplerian {
             }
         });
         let b = Piecewise::constant(start, end, &[vec![0.0; m * m], dense::identity(m)].concat());
-        Ok(Matrices::new(a.map_err(|_| too_many_pieces("time.end"))?, b))
+        Ok(Matrices {
+            period: Some(self.orbit.period()),
+            ..Matrices::new(a.map_err(|_| too_many_pieces("time.end"))?, b)
+        })
     }
 
     fn closed_form(&self) -> Option<&dyn ClosedForm> {

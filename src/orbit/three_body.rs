@@ -174,6 +174,7 @@ impl Dynamics for ThreeBody {
             inputs: ["dv_x", "dv_y", "dv_z"].map(String::from).to_vec(),
             units: if self.units.is_some() { Units::Si } else { Units::Normalised },
             lengths: 3,
+            axes: ["x", "y", "z"].map(String::from).to_vec(),
             plane: Some((0, 1, 1.0)),
         }
     }

@@ -47,7 +47,7 @@ pub fn burns(plan: &Plan) -> Vec<Burn<'_>> {
         (burn, effort(impulse.span(problem), &impulse.u, &impulse.thrusters))
     });
     let arcs = plan.arcs().iter().map(|arc| {
-        let thrusters = (0..arc.thrusters.len()).map(|k| arc.integral(|_, _, fired| fired[k])).collect();
+        let thrusters = (0..arc.thrusters.len()).map(|k| arc.integral(&[], |_, _, fired| fired[k])).collect();
         let burn = Burn {
             start: arc.start,
             arc: Some(arc),
@@ -56,7 +56,7 @@ pub fn burns(plan: &Plan) -> Vec<Burn<'_>> {
             cost: arc.cost(problem),
             propellant: None,
         };
-        (burn, arc.integral(|_, u, fired| effort(arc.span(problem), u, fired)))
+        (burn, arc.integral(&[], |_, u, fired| effort(arc.span(problem), u, fired)))
     });
     let mut burns: Vec<(Burn, f64)> = impulses.chain(arcs).collect();
     burns.sort_by(|a, b| a.0.start.total_cmp(&b.0.start));

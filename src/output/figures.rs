@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::flight::flown::Flight;
 use crate::influence::path::Path;
 use crate::problem::Problem;
-use crate::problem::requirement::PathConstraint;
+use crate::problem::requirement::{ConicForm, Label, Table};
 use crate::solver::certificate::Status;
 use crate::solver::plan::Plan;
 
@@ -222,28 +222,46 @@ fn primer(plan: &Plan) -> Result<Chart> {
     Ok(chart)
 }
 
-/// Each constraint's value against its bounds, with what is forbidden shaded.
-fn constraints(plan: &Plan) -> Result<Vec<Chart>> {
+/// A chart for each constraint, corridor and zone that holds for more than an instant.
+fn requirements(plan: &Plan) -> Result<Vec<Chart>> {
     let (problem, samples) = (plan.problem(), samples(plan.problem(), &plan.state_path()?.curve));
-    let chart = |sides: &[PathConstraint]| {
-        let (side, layout) = (&sides[0], &problem.setting.layout);
-        let row = |time: f64| {
-            sides.iter().find(|side| time <= side.to).unwrap_or(&sides[sides.len() - 1]).row.at(time - problem.origin())
+    let forms = problem.requirements().map(|(requirement, _)| requirement.form());
+    let forms: Vec<&ConicForm> =
+        forms.filter(|form| !form.is_instant() && form.label.table != Table::Waypoints).collect();
+    let chart = |sides: &[&ConicForm]| {
+        let (label, layout) = (&sides[0].label, &problem.setting.layout);
+        let form_at = |time: f64| *sides.iter().find(|side| time <= side.to).unwrap_or(&sides[sides.len() - 1]);
+        let sign = |form: &ConicForm| if form.label.bound == Label::MAX { -1.0 } else { 1.0 };
+        let is_round = sides[0].size() > 1;
+        let value = |(time, state): &(f64, Vec<f64>)| {
+            let (form, elapsed) = (form_at(*time), time - problem.origin());
+            let rows = dense::apply(&form.rows.at(elapsed), state);
+            let slack = dense::difference(&rows, &form.bound.at(elapsed));
+            match is_round {
+                true => (form.from..=form.to).contains(time).then(|| (*time, slack[0] - dense::length(&slack[1..]))),
+                false => Some((*time, sign(form) * rows[0])),
+            }
         };
-        let picked =
-            row(side.from).iter().position(|&c| c == 1.0).filter(|_| side.row.magnitudes().iter().sum::<f64>() == 1.0);
-        let label = picked
-            .map_or("c · x".to_owned(), |i| labelled(&layout.states[i], UnitNames::of(problem).state(problem, i)));
-        let mut chart = in_time(problem, &format!("Constraint {}", side.label.constraint), label);
-        let values: Vec<Point> = samples.iter().map(|(time, state)| (*time, dense::dot(&row(*time), state))).collect();
-        let bounds: Vec<Vec<Point>> = sides
-            .iter()
-            .map(|side| self::samples(problem, &side.bound).into_iter().map(|(time, bound)| (time, bound[0])).collect())
-            .collect();
+        let bound = |side: &&ConicForm| -> Vec<Point> {
+            let factor = if is_round { 0.0 } else { sign(side) };
+            self::samples(problem, &side.bound).into_iter().map(|(time, bound)| (time, factor * bound[0])).collect()
+        };
+        let (values, bounds): (Vec<Point>, Vec<Vec<Point>>) =
+            (samples.iter().filter_map(value).collect(), sides.iter().map(bound).collect());
+        let row = sides[0].rows.as_constant().filter(|row| dense::absolute(row).iter().sum::<f64>() == 1.0);
+        let axis = match (label.table, row.and_then(|row| row.iter().position(|&c| c == sign(sides[0])))) {
+            (Table::Corridors, _) => labelled("margin", UnitNames::of(problem).length),
+            (Table::KeepIn, _) => "margin, as a share of its size".into(),
+            (_, Some(i)) => labelled(&layout.states[i], UnitNames::of(problem).state(problem, i)),
+            (_, None) => "c · x".into(),
+        };
+        let mut title = Label::title(label.table.key(), label.number, label.name.as_deref());
+        title[..1].make_ascii_uppercase();
+        let mut chart = in_time(problem, &title, axis);
         let all = || values.iter().chain(bounds.iter().flatten()).map(|point| point.1);
         let (low, high) = (all().fold(f64::INFINITY, f64::min), all().fold(f64::NEG_INFINITY, f64::max));
         for (k, (side, bound)) in sides.iter().zip(&bounds).enumerate() {
-            let outside = if side.sign > 0.0 { low - 0.1 * (high - low) } else { high + 0.1 * (high - low) };
+            let outside = if sign(side) > 0.0 { low - 0.1 * (high - low) } else { high + 0.1 * (high - low) };
             chart.add(
                 if k == 0 { "forbidden" } else { "" },
                 Style::Area,
@@ -255,13 +273,7 @@ fn constraints(plan: &Plan) -> Result<Vec<Chart>> {
         chart.add(if plan.status() == Status::Infeasible { "coast" } else { "plan" }, Style::Line, PALETTE[0], values);
         chart
     };
-    Ok(problem
-        .setting
-        .path_constraints
-        .chunk_by(|a, b| a.label.constraint == b.label.constraint)
-        .take(MOST)
-        .map(chart)
-        .collect())
+    Ok(forms.chunk_by(|a, b| a.label.is_stated_with(&b.label)).take(MOST).map(chart).collect())
 }
 
 pub fn main_figure(plan: &Plan, flight: Option<&Flight>) -> Result<Chart> {
@@ -273,5 +285,5 @@ pub fn figures(plan: &Plan, flight: Option<&Flight>) -> Result<Vec<Chart>> {
     let (first, last) =
         if plane.is_some() { (plane.into_iter().collect(), histories) } else { (histories, Vec::new()) };
     let primer = (plan.status() != Status::Infeasible && plan.cost() > 0.0).then(|| primer(plan)).transpose()?;
-    Ok([first, inputs(plan), primer.into_iter().collect(), constraints(plan)?, last].concat())
+    Ok([first, inputs(plan), primer.into_iter().collect(), requirements(plan)?, last].concat())
 }

@@ -88,7 +88,7 @@ impl Plan {
                     && is_interval(arc.start, arc.end)
             })
             && record.arcs.is_sorted_by(|a, b| a.end <= b.start)
-            && record.multipliers.iter().all(|part| is_interval(part.start, part.end));
+            && record.multipliers.iter().all(|part| is_interval(part.start, part.end) && is_series(&part.vector));
         require!(
             fits,
             "result",

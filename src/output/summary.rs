@@ -11,8 +11,12 @@ use crate::flight::flown::{Approach, Flight, Safety};
 use crate::flight::world::World;
 use crate::problem::Problem;
 use crate::problem::dynamics::Units;
-use crate::solver::certificate::Status;
+use crate::problem::requirement;
+use crate::solver::certificate::{Contact, Status};
 use crate::solver::plan::Plan;
+
+/// So many times are listed for one boundary.
+const MOST_CONTACTS: usize = 8;
 
 /// The units that a problem's numbers are written in. They are empty where the model's are its own.
 #[derive(Debug, Clone, Copy, Default)]
@@ -129,6 +133,32 @@ impl Summary {
         self.facts.push((name.to_owned(), value));
     }
 
+    /// A fact for each boundary that the plan touches.
+    fn contacts(&mut self, plan: &Plan, unit: &str) {
+        let boundary = |c: &Contact| (c.table.clone(), c.constraint, c.state, c.bound.clone());
+        let mut contacts: Vec<&Contact> = plan.active().iter().collect();
+        contacts.sort_by_cached_key(|contact| boundary(contact));
+        for own in contacts.chunk_by(|a, b| boundary(a) == boundary(b)) {
+            let when = |c: &&Contact| match c.start < c.end {
+                true => format!("from {} to {}", short(c.start), short(c.end)),
+                false => format!("at {}", short(c.start)),
+            };
+            let times = own.iter().take(MOST_CONTACTS).map(when).collect::<Vec<_>>().join(", ");
+            let more = match own.len().saturating_sub(MOST_CONTACTS) {
+                0 => String::new(),
+                rest => format!(", and {rest} more times"),
+            };
+            let Contact { table, constraint, name, bound, state, .. } = own[0];
+            let how = match state.and_then(|state| plan.problem().state_names().get(state.wrapping_sub(1))) {
+                Some(state) => format!("{state} on its {bound}"),
+                None if table == requirement::Table::Waypoints.key() => "met".into(),
+                None => format!("on its {bound}"),
+            };
+            let title = requirement::Label::title(table, *constraint, name.as_deref());
+            self.fact(&title, format!("{how} {}{more}", format!("{times} {unit}").trim_end()));
+        }
+    }
+
     fn add_certificate(&mut self, plan: &Plan, units: UnitNames) {
         let (problem, cost) = (plan.problem(), |value: f64| quantity(value, DIGITS, units.speed));
         if let Some(bound) = plan.record.lower_bound {
@@ -160,30 +190,7 @@ impl Summary {
         if let Some(kilograms) = plan.propellant() {
             self.fact("propellant", quantity(kilograms, 5, "kg"));
         }
-        let mut walls: Vec<(usize, &str)> =
-            plan.active().iter().map(|contact| (contact.constraint, contact.bound.as_str())).collect();
-        walls.sort_unstable();
-        walls.dedup();
-        for (number, bound) in walls {
-            let own =
-                plan.active().iter().filter(|contact| (contact.constraint, contact.bound.as_str()) == (number, bound));
-            let times: Vec<String> = own
-                .map(|c| {
-                    if c.start < c.end {
-                        format!("from {} to {}", short(c.start), short(c.end))
-                    } else {
-                        format!("at {}", short(c.start))
-                    }
-                })
-                .collect();
-            let more = if times.len() > 8 { format!(", and {} more times", times.len() - 8) } else { String::new() };
-            self.fact(
-                &format!("constraint {number}"),
-                format!("on its {bound} {} {}{more}", times[..times.len().min(8)].join(", "), units.time)
-                    .trim_end()
-                    .to_owned(),
-            );
-        }
+        self.contacts(plan, units.time);
         match plan.correction() {
             Some(correction) => self.fact(
                 "correction",

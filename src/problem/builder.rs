@@ -6,7 +6,7 @@ use super::cost::{Cost, Window};
 use super::dynamics::Model;
 use super::function::{Function, Horizon};
 use super::mission::{Mission, Simulation};
-use super::requirement::{Constraint, Target};
+use super::requirement::{Constraint, Corridor, KeepIn, Tables, Target, Waypoint};
 use crate::error::{Result, require};
 use crate::limits;
 
@@ -23,7 +23,7 @@ pub struct ProblemBuilder {
     pub(crate) windows: Vec<Window>,
     pub(crate) drift: Option<Function>,
     pub(crate) breakpoints: Arc<[f64]>,
-    pub(crate) constraints: Vec<Constraint>,
+    pub(crate) requirements: Tables,
     pub(crate) max_acceleration: Option<f64>,
     pub(crate) tolerance: Option<f64>,
     pub(crate) mission: Mission,
@@ -43,7 +43,7 @@ impl ProblemBuilder {
             windows: Vec::new(),
             drift: None,
             breakpoints: Arc::new([]),
-            constraints: Vec::new(),
+            requirements: Tables::default(),
             max_acceleration: None,
             tolerance: None,
             mission: Mission::default(),
@@ -94,7 +94,25 @@ impl ProblemBuilder {
 
     /// Adds a constraint on the state.
     pub fn constraint(mut self, constraint: Constraint) -> Self {
-        self.constraints.push(constraint);
+        self.requirements.constraints.push(constraint);
+        self
+    }
+
+    /// Adds a waypoint.
+    pub fn waypoint(mut self, waypoint: Waypoint) -> Self {
+        self.requirements.waypoints.push(waypoint);
+        self
+    }
+
+    /// Adds a corridor.
+    pub fn corridor(mut self, corridor: Corridor) -> Self {
+        self.requirements.corridors.push(corridor);
+        self
+    }
+
+    /// Adds a zone to stay in.
+    pub fn keep_in(mut self, zone: KeepIn) -> Self {
+        self.requirements.keep_in.push(zone);
         self
     }
 
@@ -104,7 +122,7 @@ impl ProblemBuilder {
     }
 
     /// The relative gap within which a plan is optimal. The default is 1e-9; 1e-7 with an engine limit; 1e-4 with
-    /// constraints.
+    /// constraints, waypoints, corridors or zones.
     pub fn tolerance(self, tolerance: f64) -> Self {
         Self { tolerance: Some(tolerance), ..self }
     }
@@ -181,7 +199,7 @@ impl ProblemBuilder {
 
     /// Checks what does not depend on the horizon or the boundary.
     pub(super) fn check(&self, states: usize, inputs: usize) -> Result<()> {
-        let (most_states, most_inputs, most_constraints) = (limits::STATES, limits::INPUTS, limits::CONSTRAINTS);
+        let (most_states, most_inputs) = (limits::STATES, limits::INPUTS);
         require!(
             states <= most_states,
             "dynamics.A",
@@ -194,12 +212,6 @@ impl ProblemBuilder {
             "{inputs} inputs are past the limit of {most_inputs}",
             "reduce the model"
         );
-        require!(
-            self.constraints.len() <= most_constraints,
-            "constraints",
-            "there are more than {most_constraints} constraints",
-            "join or drop some"
-        );
         let (start, end) = (self.start, self.end);
         for (i, time) in self.breakpoints.iter().enumerate() {
             require!(
@@ -209,17 +221,7 @@ impl ProblemBuilder {
                 "give times from {start} to {end}"
             );
         }
-        // Windows are often listed for longer than one plan lasts. A constraint that is never held is more likely a
-        // slip, and the user would think that it had been met.
-        for (i, &Constraint { from, to, .. }) in self.constraints.iter().enumerate() {
-            let is_outside = to <= start || from >= end;
-            require!(
-                !is_outside,
-                format!("constraints[{}]", i + 1),
-                "this lies outside the horizon, {start} to {end}",
-                "give `from` and `to` on the same clock as `start` and `end`"
-            );
-        }
+        self.requirements.check(start, end)?;
         let has_engine = self.max_acceleration.is_none_or(|limit| limit > 0.0 && limit.is_finite());
         require!(
             has_engine,

@@ -36,6 +36,11 @@ pub trait Dynamics: Any + Debug + Send + Sync {
         None
     }
 
+    /// The matrix that takes the state to the position, for a model whose states do not begin with that.
+    fn position(&self, _horizon: &Horizon) -> Result<Option<Piecewise>> {
+        Ok(None)
+    }
+
     /// What the unit `orbit` stands for.
     fn orbital_period(&self) -> Option<f64> {
         None
@@ -111,6 +116,8 @@ pub struct Layout {
     pub units: Units,
     /// How many of the states, from the first, are lengths. The others are speeds, if the units are known.
     pub lengths: usize,
+    /// The names of the entries of the position. Empty if the model has none.
+    pub axes: Vec<String>,
     /// Whether the lengths are a position, and if so which two are drawn across and up, with the sign of "up".
     pub plane: Option<(usize, usize, f64)>,
 }

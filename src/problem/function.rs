@@ -91,6 +91,14 @@ impl Function {
         let (start, end) = horizon.elapsed();
         let sampled = match self.0.as_constant() {
             Some(values) if dense::all_finite(values) => Ok(Piecewise::constant(start, end, values)),
+            _ if start == end => {
+                let values = self.at(horizon.start);
+                match values.iter().position(|value| !value.is_finite()) {
+                    Some(channel) if values[channel].is_nan() => Err(Failure::Undefined { channel, time: start }),
+                    Some(channel) => Err(Failure::Infinite { channel, time: start }),
+                    None => Ok(Piecewise::constant(start, end, &values)),
+                }
+            }
             _ => {
                 let elapsed = |times: &[f64]| times.iter().map(|t| t - horizon.origin).collect::<Vec<_>>();
                 let edges = Piecewise::edges_among(elapsed(&horizon.breakpoints), start, end);
@@ -175,6 +183,12 @@ impl Horizon {
     /// Two times that are nearer than this differ by the rounding of the clock alone.
     pub fn resolution(&self) -> f64 {
         4.0 * f64::EPSILON * dense::max_abs(&[self.origin, self.start, self.end, self.end - self.origin])
+    }
+
+    /// The same as [`Horizon::clipped`], but two equal times give that instant.
+    pub fn part(&self, from: f64, to: f64) -> Option<Self> {
+        let is_instant = from == to && (self.start..=self.end).contains(&from);
+        if is_instant { Some(Self { start: from, end: to, ..self.clone() }) } else { self.clipped(from, to) }
     }
 
     /// The part between two times, if it is more than an instant.

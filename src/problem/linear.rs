@@ -23,6 +23,7 @@ pub struct Linear {
     period: Option<f64>,
     states: Option<Vec<String>>,
     inputs: Option<Vec<String>>,
+    position: Option<Function>,
 }
 
 #[derive(Debug, Clone)]
@@ -34,7 +35,14 @@ enum FreeMotion {
 impl Linear {
     /// The system x' = `a` x + `b` u. The sizes follow from the numbers of entries.
     pub fn new(a: impl Into<Function>, b: impl Into<Function>) -> Self {
-        Self { motion: FreeMotion::Matrix(a.into()), b: b.into(), period: None, states: None, inputs: None }
+        Self {
+            motion: FreeMotion::Matrix(a.into()),
+            b: b.into(),
+            period: None,
+            states: None,
+            inputs: None,
+            position: None,
+        }
     }
 
     /// The system of so many `states` whose transition matrix is known, and whose input matrix is `b`.
@@ -77,6 +85,15 @@ impl Linear {
         Self { inputs: Some(names.into_iter().map(Into::into).collect()), ..self }
     }
 
+    /// The matrix that multiplies the state to give the position, for corridors and zones.
+    pub fn position(self, matrix: impl Into<Function>) -> Self {
+        Self { position: Some(matrix.into()), ..self }
+    }
+
+    fn axes(&self) -> usize {
+        self.position.as_ref().map_or(0, |matrix| matrix.0.entries().div_ceil(self.sizes().0.max(1)))
+    }
+
     fn entries_of_a(&self) -> usize {
         match &self.motion {
             FreeMotion::Matrix(a) => a.0.entries(),
@@ -107,6 +124,7 @@ impl Dynamics for Linear {
             inputs: self.inputs.clone().unwrap_or_else(|| numbered("u", m)),
             units: Units::Unknown,
             lengths: 0,
+            axes: numbered("r", self.axes()),
             plane: None,
         }
     }
@@ -140,6 +158,12 @@ impl Dynamics for Linear {
             "give the time after which A and B repeat"
         );
         Ok(())
+    }
+
+    fn position(&self, horizon: &Horizon) -> Result<Option<Piecewise>> {
+        let tabulate =
+            |matrix: &Function| matrix.tabulate(horizon, "dynamics.position", &[self.axes(), self.sizes().0]);
+        self.position.as_ref().map(tabulate).transpose()
     }
 
     fn input_matrix(&self, clock: f64) -> Option<Vec<f64>> {

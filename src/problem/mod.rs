@@ -3,6 +3,7 @@
 pub mod cost;
 pub mod date;
 pub mod dynamics;
+pub mod frames;
 pub mod function;
 pub mod gauge;
 pub mod linear;

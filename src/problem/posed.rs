@@ -8,15 +8,14 @@ use super::builder::ProblemBuilder;
 use super::cost::{Span, spans};
 use super::date::Date;
 use super::dynamics::{Dynamics, Layout, Matrices, Model};
-use super::function::Horizon;
+use super::frames::Frames;
+use super::function::{Horizon, too_many_pieces};
 use super::mission::Mission;
-use super::requirement::{PathConstraint, Requirement, Target};
-use crate::chebyshev::{Failure, Piecewise};
+use super::requirement::{self, ConicForm, Requirement, Requirements, Target};
+use crate::chebyshev::Piecewise;
 use crate::error::{Result, require};
 use crate::interrupt::cached;
-
-/// The largest size of a boundary value. Products of a few such numbers stay finite.
-const LARGEST: f64 = 1e100;
+use crate::limits::BOUNDARY_VALUE;
 
 /// A least-fuel steering problem, checked and ready to solve. Cloning it is cheap.
 #[derive(Clone)]
@@ -29,17 +28,17 @@ pub struct Problem {
 }
 
 /// All that the replans of one problem share.
-#[derive(Clone)]
 pub struct Setting {
     pub statement: ProblemBuilder,
     pub layout: Layout,
     pub horizon: Horizon,
     pub epoch: Option<Date>,
     pub spans: Vec<Span>,
-    pub path_constraints: Vec<PathConstraint>,
+    pub requirements: Requirements,
     pub drift: Option<Piecewise>,
     /// A model with a closed form is solved without its matrices, so they wait until they are asked for.
     matrices: OnceLock<Matrices>,
+    frames: OnceLock<Frames>,
 }
 
 impl ProblemBuilder {
@@ -56,17 +55,17 @@ impl ProblemBuilder {
         let (states, inputs) = (layout.states.len(), layout.inputs.len());
         self.check(states, inputs)?;
         check_boundary(&layout, &self.initial, &self.target)?;
-        let sides = (1..).zip(&self.constraints).map(|(number, constraint)| constraint.sides(number, states, &horizon));
         let setting = Setting {
             epoch: self.mission.epoch.as_deref().map(Date::parse).transpose()?,
             spans: spans(&self.cost, &self.windows, inputs, &horizon)?,
-            path_constraints: sides.collect::<Result<Vec<_>>>()?.concat(),
+            requirements: requirement::sampled(&self, &horizon)?,
             drift: self
                 .drift
                 .as_ref()
                 .map(|drift| drift.tabulate(&horizon, "dynamics.drift", &[states]))
                 .transpose()?,
             matrices: OnceLock::new(),
+            frames: OnceLock::new(),
             statement: self,
             layout,
             horizon,
@@ -88,37 +87,25 @@ impl ProblemBuilder {
 }
 
 fn check_boundary(layout: &Layout, initial: &[f64], target: &[Target]) -> Result<()> {
-    let states = layout.states.len();
-    for (place, given) in [("boundary.initial", initial.len()), ("boundary.final", target.len())] {
-        if given != states {
-            let names = layout.states.join(", ");
-            require!(
-                false,
-                place,
-                "this has {given} entries, but the model has {states} states",
-                "give one entry for each of {names}"
-            );
-        }
-    }
-    for (i, (value, &Target { min, max })) in initial.iter().zip(target).enumerate() {
-        let place = |key: &str| format!("boundary.{key}[{}]", i + 1);
+    let (given, states) = (initial.len(), layout.states.len());
+    if given != states {
+        let names = layout.states.join(", ");
         require!(
-            value.abs() < LARGEST,
-            place("initial"),
+            false,
+            "boundary.initial",
+            "this has {given} entries, but the model has {states} states",
+            "give one entry for each of {names}"
+        );
+    }
+    for (number, value) in (1..).zip(initial) {
+        require!(
+            value.abs() < BOUNDARY_VALUE,
+            format!("boundary.initial[{number}]"),
             "{value:e} is not a usable number",
-            "give a finite number under {LARGEST:e}"
+            "give a finite number under {BOUNDARY_VALUE:e}"
         );
-        let is_usable =
-            (min.abs() < LARGEST || min == f64::NEG_INFINITY) && (max.abs() < LARGEST || max == f64::INFINITY);
-        require!(
-            is_usable,
-            place("final"),
-            "this is not a usable number",
-            "give a finite number under {LARGEST:e}, or \"free\""
-        );
-        require!(min <= max, place("final"), "`min`, {min}, is above `max`, {max}", "exchange them");
     }
-    Ok(())
+    Target::check_all(target, &layout.states, "boundary.final")
 }
 
 impl Problem {
@@ -222,6 +209,12 @@ impl Problem {
         cached(&self.setting.matrices, || self.dynamics().matrices(&self.setting.horizon))
     }
 
+    pub(crate) fn frames(&self) -> Result<&Frames> {
+        cached(&self.setting.frames, || {
+            Frames::new(self.matrices()?, self.setting.drift.as_ref()).map_err(|_| too_many_pieces("time.end"))
+        })
+    }
+
     /// B at exactly this time of the user's clock. At a jump the tables cannot say which side that is on.
     pub(crate) fn input_matrix(&self, time: f64) -> Result<Vec<f64>> {
         self.dynamics().input_matrix(time).map_or_else(|| Ok(self.matrices()?.b.at(time - self.origin())), Ok)
@@ -229,10 +222,10 @@ impl Problem {
 
     /// The requirements on the way that hold in some part of the horizon, each with that part in elapsed time.
     pub(crate) fn requirements(&self) -> impl Iterator<Item = (&dyn Requirement, (f64, f64))> {
-        let all = self.setting.path_constraints.iter().map(|constraint| constraint as &dyn Requirement);
-        all.filter_map(|requirement| {
-            let (from, to) = requirement.interval();
-            Some((requirement, self.within(from, to)?))
+        self.setting.requirements.iter().filter_map(|requirement| {
+            let &ConicForm { from, to, .. } = requirement.form();
+            let instant = (from == to && from >= self.start).then(|| (from - self.origin(), to - self.origin()));
+            Some((&**requirement, instant.or_else(|| self.within(from, to))?))
         })
     }
 
@@ -243,19 +236,6 @@ impl Problem {
     /// Whether impulses are allowed, and nothing is asked of the state on the way.
     pub(crate) fn is_plain(&self) -> bool {
         !self.is_constrained() && self.max_acceleration().is_none()
-    }
-
-    /// The problem for the state less a `coast` from this one's start, which ends at `last`. It has the same plans and
-    /// the same duals.
-    pub(crate) fn about(&self, coast: &Piecewise, last: &[f64]) -> std::result::Result<Self, Failure> {
-        let constraints = self.setting.path_constraints.iter().map(|constraint| constraint.about(coast));
-        let setting = Setting {
-            path_constraints: constraints.collect::<std::result::Result<_, _>>()?,
-            drift: None,
-            ..Setting::clone(&self.setting)
-        };
-        let target = self.target.iter().zip(last).map(|(target, x)| target.shifted(-x)).collect();
-        Ok(Self { setting: Arc::new(setting), start: self.start, initial: vec![0.0; last.len()], target })
     }
 
     /// The same system and rules between other states and times. The data are sampled again only for a horizon

@@ -5,7 +5,7 @@ use super::dynamics::Model;
 use super::function::Function;
 use super::mission::Simulation;
 use super::posed::Problem;
-use super::requirement::{Constraint, Target};
+use super::requirement::{Constraint, Corridor, KeepIn, Target, Waypoint};
 
 /// Each method gives what the method of [`ProblemBuilder`](crate::ProblemBuilder) with that name has set.
 impl Problem {
@@ -61,7 +61,22 @@ impl Problem {
 
     /// The constraints, in the order in which results number them from 1.
     pub fn constraints(&self) -> &[Constraint] {
-        &self.setting.statement.constraints
+        &self.setting.statement.requirements.constraints
+    }
+
+    /// The waypoints, likewise.
+    pub fn waypoints(&self) -> &[Waypoint] {
+        &self.setting.statement.requirements.waypoints
+    }
+
+    /// The corridors, likewise.
+    pub fn corridors(&self) -> &[Corridor] {
+        &self.setting.statement.requirements.corridors
+    }
+
+    /// The zones to stay in, likewise.
+    pub fn keep_in(&self) -> &[KeepIn] {
+        &self.setting.statement.requirements.keep_in
     }
 
     /// The term w(t), if there is one.

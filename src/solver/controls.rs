@@ -3,13 +3,15 @@
 use serde::{Deserialize, Serialize};
 
 use super::settings::{FIRING_MISMATCH, OPPOSED_FIRINGS};
-use crate::chebyshev::{Piece, Piecewise, quadrature, series, time_at};
+use crate::chebyshev::extrema::crossings;
+use crate::chebyshev::{Piece, Piecewise, Series, quadrature, series, time_at};
 use crate::dense;
 use crate::error::Result;
 use crate::influence::path::{Jump, Path, state_path};
 use crate::problem::Problem;
 use crate::problem::cost::Span;
 use crate::problem::gauge::Input;
+use crate::problem::requirement::ConicForm;
 
 /// An instant change: the state jumps by B(`time`) `u`.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -102,19 +104,33 @@ impl ThrustArc {
         problem.spans_at(time_at(self.start, self.end, 0.0)).find(|span| span.from <= self.start && self.end <= span.to)
     }
 
-    /// The integral over the arc of a function of the time, the input and the thrusters' rates.
-    pub(crate) fn integral(&self, rate: impl Fn(f64, &[f64], &[f64]) -> f64) -> f64 {
+    /// The integral over the arc of a function of the time, the input and the thrusters' rates, which may change its form on the
+    /// `facets` of a gauge.
+    pub(crate) fn integral(&self, facets: &[Input], rate: impl Fn(f64, &[f64], &[f64]) -> f64) -> f64 {
         let values = |list: &[Vec<f64>], x: f64| list.iter().map(|entry| series::evaluate(entry, x)).collect::<Input>();
         let at =
             |x: f64| rate(time_at(self.start, self.end, x), &values(&self.chebyshev, x), &values(&self.thrusters, x));
-        quadrature::integrate(&at, 0.0) * (self.end - self.start) / 2.0
+        // A norm has a kink where an input changes its sign, or another facet takes over. Between two kinks that are
+        // close together the quadrature would see nothing.
+        let mut switches = self.piece(0.0).series;
+        let pairs = facets.iter().enumerate().flat_map(|(k, one)| facets[..k].iter().map(move |other| (one, other)));
+        let ties: Vec<Series> =
+            pairs.map(|(one, other)| series::combine(&dense::difference(one, other), &switches)).collect();
+        switches.extend(ties);
+        let kinks = switches.iter().flat_map(|entry| crossings(entry, 0.0, f64::EPSILON * series::enclosure(entry)));
+        let size = at(0.0).abs();
+        let between =
+            |pair: &[f64]| quadrature::integrate(&|x| at(time_at(pair[0], pair[1], x)), size) * (pair[1] - pair[0]);
+        Piecewise::edges_among(kinks, -1.0, 1.0).windows(2).map(between).sum::<f64>() * (self.end - self.start) / 4.0
     }
 
     /// One that no rule allows is charged as the nearest rule would charge it.
     pub(crate) fn cost(&self, problem: &Problem) -> f64 {
         let Some(span) = problem.nearest_span(time_at(self.start, self.end, 0.0)) else { return 0.0 };
         let cost_of = |arc: &Self| {
-            arc.integral(|time, u, fired| span.weight.at(time.clamp(span.from, span.to)) * span.gauge.fuel(u, fired))
+            arc.integral(span.gauge.facets(), |time, u, fired| {
+                span.weight.at(time.clamp(span.from, span.to)) * span.gauge.fuel(u, fired)
+            })
         };
         let Some(table) = &span.weight.reciprocal else { return cost_of(self) };
         // The quadrature would step over a narrow feature of the weight, but the pieces of its table crowd there.
@@ -170,7 +186,7 @@ impl Controls {
     /// end of that interval. Else the plan as written would break the requirement for that instant.
     pub fn on_ends_of_requirements(mut self, problem: &Problem) -> Self {
         let blur = problem.setting.horizon.resolution();
-        for (from, to) in problem.requirements().map(|(requirement, _)| requirement.interval()) {
+        for &ConicForm { from, to, .. } in problem.requirements().map(|(requirement, _)| requirement.form()) {
             for impulse in self.impulses.iter_mut().filter(|impulse| from < impulse.time && impulse.time < to) {
                 let is_near = |end: &f64| (end - impulse.time).abs() <= blur && problem.spans_at(*end).next().is_some();
                 impulse.time = [from, to].into_iter().find(is_near).unwrap_or(impulse.time);

@@ -1,7 +1,6 @@
 //! From a problem to a plan: which stages run, and what is tried when one does not certify.
 
 use super::certificate::{Record, Status, Verifier};
-use super::controls::Controls;
 use super::log::{Log, StageName};
 use super::methods::lmi::relaxation::check_costs;
 use super::methods::presolve::{boundary_outside_a_constraint, presolve};
@@ -11,7 +10,7 @@ use super::options::{Method, Options};
 use super::plan::Plan;
 use super::settings::{IMPULSIVE_GAP, Tolerance};
 use crate::digits::significant;
-use crate::error::{Result, require};
+use crate::error::{Error, Result, require};
 use crate::influence::{Influence, Preparation};
 use crate::limits;
 use crate::problem::{Problem, check_tolerance};
@@ -64,12 +63,9 @@ impl Problem {
 
     /// Refuses, by name, what only `solve` serves.
     pub(super) fn check_plain(&self, what: &str) -> Result<()> {
-        require!(
-            !self.is_constrained(),
-            "constraints",
-            "{what} does not serve [[constraints]]",
-            "use `solve`, or take them out"
-        );
+        if let Some(key) = self.requirements().next().map(|(requirement, _)| requirement.form().label.table.key()) {
+            return Err(Error::input(key, format!("{what} does not serve [[{key}]]"), "use `solve`, or take them out"));
+        }
         require!(
             self.max_acceleration().is_none(),
             "engine.max_acceleration",
@@ -93,6 +89,11 @@ impl Options {
         );
         if self.method == Method::Lmi {
             check_costs(problem)?;
+            if let Some((round, _)) = problem.requirements().find(|(requirement, _)| requirement.form().size() > 1) {
+                let label = &round.form().label;
+                let cause = format!("the LMI does not serve [[{}]]", label.table.key());
+                return Err(Error::input(label.place(), cause, "use --method exchange, or auto"));
+            }
             require!(
                 problem.max_acceleration().is_none(),
                 "engine.max_acceleration",
@@ -147,11 +148,12 @@ pub fn solve(verifier: &mut Verifier, log: &mut Log, options: &Options, earlier:
     let problem = verifier.moment().problem;
     verifier.moment().check_finite()?;
     let relaxed = solve_relaxation(verifier, log, options, earlier.filter(|_| problem.is_plain()))?;
+    let earlier = earlier.filter(|_| problem.is_constrained() && options.method != Method::Lmi);
     verifier.hold_every_requirement(options.tolerance_for(problem));
     if problem.is_plain() || relaxed.status() == Status::Infeasible {
         return Ok(relaxed);
     }
-    let mut record = solve_full_problem(verifier, log, options, &relaxed)?;
+    let mut record = solve_full_problem(verifier, log, options, &relaxed, earlier)?;
     record.method = relaxed.method;
     record.impulsive_cost = relaxed.cost.filter(|_| problem.max_acceleration().is_some());
     Ok(record)
@@ -199,32 +201,43 @@ fn better_of(first: Record, second: Result<Record>) -> Record {
     }
 }
 
-fn solve_full_problem(verifier: &mut Verifier, log: &mut Log, options: &Options, relaxed: &Record) -> Result<Record> {
+fn solve_full_problem(
+    verifier: &mut Verifier,
+    log: &mut Log,
+    options: &Options,
+    relaxed: &Record,
+    earlier: Option<&Record>,
+) -> Result<Record> {
     if let Some(infeasible) = boundary_outside_a_constraint(verifier)? {
         return Ok(infeasible);
     }
+    if let Some(replanned) = earlier.map(|earlier| constrained::replan(verifier, log, earlier)).transpose()?.flatten() {
+        return Ok(replanned);
+    }
     let Some(unconstrained) = ignoring_constraints(verifier, log, relaxed)? else {
-        return constrained::solve(verifier, log, relaxed, options.method);
+        return constrained::solve(verifier, log, relaxed, earlier, options.method);
     };
     // A plan that was made without the constraints and happens to keep them is optimal with them.
     if unconstrained.is_decided() && !unconstrained.passes_a_constraint {
         return Ok(unconstrained);
     }
     unconstrained.note_in(log);
-    match constrained::solve(verifier, log, relaxed, options.method) {
+    let start = if unconstrained.gap.is_some() || unconstrained.passes_a_constraint { &unconstrained } else { relaxed };
+    match constrained::solve(verifier, log, start, earlier, options.method) {
         // A plan that passes a constraint by less than is allowed may still do, unless the new bound shows otherwise.
         Ok(record) if !record.is_decided() => Ok(record.or_better(verify_again(verifier, log, &unconstrained)?)),
-        // Without constraints the mesh is only a second try, and its limits are no reason to refuse the problem.
+        // Without constraints this is only a second try, and its limits are no reason to refuse the problem.
         Err(_) if !verifier.moment().problem.is_constrained() => Ok(unconstrained),
         outcome => outcome,
     }
 }
 
 /// The verdict on the best plan for the engine alone. The engine's own method is exact and fast, but gives none where
-/// the channels share one limit.
+/// the channels share one limit. Nor is there one for impulses that clearly break a constraint.
 fn ignoring_constraints(verifier: &mut Verifier, log: &mut Log, relaxed: &Record) -> Result<Option<Record>> {
     let problem = verifier.moment().problem;
     match problem.max_acceleration().filter(|_| !relaxed.impulses.is_empty()) {
+        None if problem.is_constrained() && !constrained::may_keep_requirements(verifier, log, relaxed) => Ok(None),
         None => verify_again(verifier, log, relaxed).map(Some),
         Some(_) if problem.setting.spans.iter().any(|span| span.gauge.shares_limit()) => Ok(None),
         Some(limit) => bounded_thrust::solve(verifier, log, limit, &relaxed.costate).map(Some),
@@ -234,7 +247,7 @@ fn ignoring_constraints(verifier: &mut Verifier, log: &mut Log, relaxed: &Record
 /// The verdict on an earlier plan, by the requirements and the bound that the verifier has now.
 fn verify_again(verifier: &Verifier, log: &mut Log, earlier: &Record) -> Result<Record> {
     log.enter(StageName::Verify);
-    let mut record = verifier.verify(Controls { impulses: earlier.impulses.clone(), arcs: earlier.arcs.clone() })?;
+    let mut record = verifier.verify(earlier.controls())?;
     (record.algorithm, record.relaxation) = (earlier.algorithm.clone(), earlier.relaxation);
     Ok(record)
 }

@@ -1,19 +1,19 @@
-//! What ran: the iterations and the time of each stage, the cap on them, and the log that `--verbose` prints.
+//! What ran: the iterations and the time of each stage, the limits on them, and the log that `--verbose` prints.
 
 use std::io::Write;
 use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
 
-use super::options::Options;
+use super::options::{Options, Watcher};
 use crate::interrupt::is_interrupted;
 
 /// One algorithm that ran in a solve. Where two take turns, each has one entry.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Stage {
-    /// `integrate`, `exchange`, `lmi`, `newton`, `repair`, `bounded-thrust`, `mesh`, `grid` or `verify`. Later
-    /// releases may add others.
+    /// `integrate`, `exchange`, `lmi`, `newton`, `repair`, `bounded-thrust`, `constrained`, `shorten`, `grid` or
+    /// `verify`. Later releases may add others.
     pub name: String,
     /// Its steps: pivots and pricing passes, Newton steps, interior-point iterations, or rounds of refinement.
     pub iterations: usize,
@@ -44,7 +44,10 @@ pub enum StageName {
     /// Pivots of the exchange method that start from the LMI's atoms.
     Repair,
     BoundedThrust,
-    Mesh,
+    /// The search for a plan that keeps the requirements on the way, and its bound.
+    Constrained,
+    /// Making that plan short.
+    Shorten,
     Grid,
     Verify,
 }
@@ -58,7 +61,8 @@ impl StageName {
             Self::Newton => "newton",
             Self::Repair => "repair",
             Self::BoundedThrust => "bounded-thrust",
-            Self::Mesh => "mesh",
+            Self::Constrained => "constrained",
+            Self::Shorten => "shorten",
             Self::Grid => "grid",
             Self::Verify => "verify",
         }
@@ -79,6 +83,8 @@ pub struct Log {
     iterations: usize,
     cap: usize,
     verbose: bool,
+    deadline: Option<Instant>,
+    watcher: Option<&'static dyn Watcher>,
 }
 
 impl Log {
@@ -87,7 +93,9 @@ impl Log {
         let mut tallies = Vec::with_capacity(6);
         tallies.push(Tally { name: StageName::Integrate, iterations: 0, seconds: 0.0 });
         let cap = options.max_iterations.unwrap_or(usize::MAX);
-        Self { tallies, current: 0, since: Instant::now(), iterations: 0, cap, verbose: options.verbose }
+        let (since, Options { verbose, watcher, .. }) = (Instant::now(), *options);
+        let deadline = options.time_limit.and_then(|limit| since.checked_add(limit));
+        Self { tallies, current: 0, since, iterations: 0, cap, verbose, deadline, watcher }
     }
 
     /// Charges what follows to another stage. Returns the one that was running.
@@ -95,6 +103,7 @@ impl Log {
         let (now, left) = (Instant::now(), &mut self.tallies[self.current]);
         left.seconds += (now - std::mem::replace(&mut self.since, now)).as_secs_f64();
         let left = left.name;
+        self.watcher.inspect(|watcher| watcher.see_stage(name.as_str()));
         self.current = self.tallies.iter().position(|tally| tally.name == name).unwrap_or_else(|| {
             self.tallies.push(Tally { name, iterations: 0, seconds: 0.0 });
             self.tallies.len() - 1
@@ -113,7 +122,15 @@ impl Log {
 
     /// How many more iterations may be taken.
     pub fn remaining(&self) -> usize {
-        self.cap.saturating_sub(self.iterations)
+        if self.is_out_of_time() || self.is_stopped() { 0 } else { self.cap.saturating_sub(self.iterations) }
+    }
+
+    fn is_out_of_time(&self) -> bool {
+        self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+    }
+
+    fn is_stopped(&self) -> bool {
+        self.watcher.is_some_and(|watcher| watcher.wants_to_stop())
     }
 
     /// Whether a long loop must end now.
@@ -121,9 +138,24 @@ impl Log {
         self.remaining() == 0 || is_interrupted()
     }
 
+    /// Whether even the iteration in hand must be given up.
+    pub fn is_cut_short(&self) -> bool {
+        self.is_out_of_time() || self.is_stopped() || is_interrupted()
+    }
+
     /// Why the work was cut short, if it was. A stage gives up its last iteration rather than start a round with it.
     pub fn limit_reached(&self) -> Option<String> {
-        (self.remaining() <= 1).then(|| format!("stopped at the cap of {} iterations", self.cap))
+        match self.remaining() {
+            _ if self.is_stopped() => Some("stopped by Ctrl-C".into()),
+            _ if self.is_out_of_time() => Some("stopped at the time limit".into()),
+            remaining => (remaining <= 1).then(|| format!("stopped at the cap of {} iterations", self.cap)),
+        }
+    }
+
+    /// Tells the verbose log and the watcher of the latest cost and the best bound.
+    pub fn report(&self, cost: f64, bound: f64, remark: impl FnOnce() -> String) {
+        self.note(|| format!("cost {cost:.10e}  gap {:.1e}  {}", 1.0 - bound / cost, remark()));
+        self.watcher.inspect(|watcher| watcher.see_gap(cost, bound));
     }
 
     /// Writes a line of the verbose log.

@@ -1,6 +1,8 @@
 //! What the user may ask of a solve.
 
 use std::fmt;
+use std::panic::RefUnwindSafe;
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
@@ -30,6 +32,13 @@ impl fmt::Display for Method {
     }
 }
 
+/// Someone who follows a solve, and may end it with the best plan so far.
+pub trait Watcher: fmt::Debug + Sync + RefUnwindSafe {
+    fn see_stage(&self, name: &'static str);
+    fn see_gap(&self, cost: f64, bound: f64);
+    fn wants_to_stop(&self) -> bool;
+}
+
 /// How to solve. The default is [`Method::Auto`] at the problem's own tolerance, with no cap.
 #[derive(Debug, Clone, Copy, Default)]
 #[must_use]
@@ -37,7 +46,9 @@ pub struct Options {
     pub(crate) method: Method,
     pub(crate) tolerance: Option<f64>,
     pub(crate) max_iterations: Option<usize>,
+    pub(crate) time_limit: Option<Duration>,
     pub(crate) verbose: bool,
+    pub(crate) watcher: Option<&'static dyn Watcher>,
     /// For measuring what the LMI achieves alone.
     pub(crate) forbids_repair: bool,
 }
@@ -57,6 +68,12 @@ impl Options {
     /// and an honest status.
     pub fn max_iterations(self, cap: usize) -> Self {
         Self { max_iterations: Some(cap), ..self }
+    }
+
+    /// Stops after about this time, with the best plan so far and an honest status. The tables before the first
+    /// iteration and the verdict after the last are not cut short.
+    pub fn time_limit(self, limit: Duration) -> Self {
+        Self { time_limit: Some(limit), ..self }
     }
 
     /// Writes a log of the iterations to standard error.

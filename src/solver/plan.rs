@@ -33,6 +33,7 @@ impl Plan {
         if let Some(limit) = log.limit_reached().filter(|_| !record.is_decided()) {
             record.reason = record.reason.map(|reason| format!("{limit}: {reason}"));
         }
+        record.departure = problem.is_constrained().then(|| (problem.start(), problem.initial.clone()));
         record.note_in(&mut log);
         record.stages = log.finish();
         record.iterations = record.stages.iter().map(|stage| stage.iterations).sum();

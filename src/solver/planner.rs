@@ -86,7 +86,7 @@ impl Planner {
     pub fn solve(&self, replan: &Replan) -> Result<Plan> {
         let last = self.last.lock().unwrap_or_else(PoisonError::into_inner).clone();
         let plan = self.solve_after(replan, last.as_deref())?;
-        if !plan.impulses().is_empty() {
+        if !plan.impulses().is_empty() || plan.problem.is_constrained() && plan.status() == Status::Optimal {
             *self.last.lock().unwrap_or_else(PoisonError::into_inner) = Some(Arc::new(plan.record.clone()));
         }
         Ok(plan)
@@ -110,7 +110,8 @@ impl Planner {
     ) -> Vec<Result<Plan>> {
         // Not `get_or_init`: a thread that waits inside a parallel solve may pick up another call to this.
         if self.nominal.get().is_none() {
-            let plan = self.problem.is_plain().then(|| self.solve_after(&Replan::default(), None).ok()).flatten();
+            let is_of_use = self.problem.is_plain() || self.problem.is_constrained();
+            let plan = is_of_use.then(|| self.solve_after(&Replan::default(), None).ok()).flatten();
             let _ = self.nominal.set(plan.map(|plan| plan.record).filter(|record| record.status() == Status::Optimal));
         }
         let nominal = self.nominal.get().and_then(Option::as_ref);

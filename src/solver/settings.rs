@@ -4,7 +4,7 @@
 //! that uses it.
 
 /// The default relative gaps. Impulses in free space are polished to rounding. Bounded thrust is found through a
-/// smoothing, and constraints on a mesh; their defaults are what those reach in good time.
+/// smoothing, and constraints by exchange; their defaults are what those reach in good time.
 pub const IMPULSIVE_GAP: f64 = 1e-9;
 pub const BOUNDED_THRUST_GAP: f64 = 1e-7;
 pub const CONSTRAINED_GAP: f64 = 1e-4;
@@ -47,6 +47,8 @@ pub const SIZE_ON_ZERO: f64 = 1e-3;
 pub const NEVER_LEFT_ZERO: f64 = 1e-6;
 /// and counts with this share of their size.
 pub const SIZE_BORROWED: f64 = 1e-2;
+/// A zone may be left by this share of its own axes; and a corridor by this share of the greatest range within it.
+pub const ROUND_BREACH: f64 = 1e-5;
 /// A constraint is listed as active where its slack is under this share of its terms, and of its band.
 pub const CONTACT: f64 = 1e-4;
 pub const CONTACT_OF_BAND: f64 = 1e-2;

@@ -44,7 +44,7 @@ fn check(folder: &str, method: Method) {
                 plan.relaxation().unwrap(),
                 cost,
                 if is_constrained {
-                    1e-2
+                    3e-4
                 } else if text.contains("norm = 3") {
                     1e-3
                 } else {
@@ -81,7 +81,7 @@ fn iteration_counts_stay_where_they_are() {
         ("costs/atv-2", 21, 13),
         ("costs/prisma-10km-2", 20, 15),
         ("core/spikes", 499, 13),
-        ("hover-box", 3, 29),
+        ("hover-box", 10, 58),
     ];
     for (name, by_exchange, by_lmi) in pinned {
         for (method, count) in BOTH.into_iter().zip([by_exchange, by_lmi]) {

@@ -20,7 +20,12 @@ fn the_stages_are_what_ran() {
             &["integrate", "exchange", "newton", "bounded-thrust", "verify"],
             "bounded thrust",
         ),
-        ("constraints/corridor", Method::Auto, &["integrate", "exchange", "newton", "mesh", "verify"], "mesh"),
+        (
+            "constraints/corridor",
+            Method::Auto,
+            &["integrate", "exchange", "newton", "constrained", "shorten", "verify"],
+            "constraint times",
+        ),
     ] {
         let plan = by(&case(name), method);
         assert_eq!(names(&plan), stages, "{name}");

@@ -21,9 +21,7 @@ fn the_hard_cases_are_decided_rightly() {
     ];
     for (name, best, least) in cases {
         let plan = case(&format!("verdicts/{name}")).solve().unwrap();
-        // Its unstable dynamics leave that one with a gap on either side of the tolerance.
-        let is_nearly_closed = name == "l1-box" && plan.gap() < 2e-4;
-        assert!(plan.status() == Status::Optimal || is_nearly_closed, "{name}: {:?}", plan.reason());
+        assert!(plan.status() == Status::Optimal, "{name}: {:?}", plan.reason());
         assert!(plan.lower_bound() <= best && plan.cost() >= least, "{name}: {plan}");
     }
     assert_eq!(case("verdicts/target-behind-wall").solve().unwrap().status(), Status::Infeasible);

@@ -1,16 +1,24 @@
 //! The benchmarks of `docs/performance.md`. Each peer runs in the same process, or just before and after.
 //!
-//! `cargo build --release && cargo run --release -p lawden-tools --example bench -- [peer|csdp|scaling|cases]`
+//! `cargo build --release && cargo run --release -p lawden-tools --example bench -- [peer|csdp|scaling|cases|grid|replans]`
 
 mod csdp;
+mod grid;
+mod missions;
 mod peer;
 mod scaling;
 mod timing;
 
 fn main() {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
-    let sections: [(&str, fn()); 4] =
-        [("peer", peer::run), ("csdp", csdp::run), ("scaling", scaling::run), ("cases", scaling::cases)];
+    let sections: [(&str, fn()); 6] = [
+        ("peer", peer::run),
+        ("csdp", csdp::run),
+        ("scaling", scaling::run),
+        ("cases", scaling::cases),
+        ("grid", missions::run),
+        ("replans", missions::replans),
+    ];
     match arguments.first().map(String::as_str) {
         Some("child") => scaling::child(&arguments[1..]),
         wanted => sections

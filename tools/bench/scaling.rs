@@ -4,6 +4,7 @@ use std::process::Command;
 
 use lawden::{Method, Options, Replan, Status};
 
+use crate::missions::from_scratch;
 use crate::timing::{case, case_path, median};
 
 /// One measurement in a process of its own, which prints its seconds and its peak memory in megabytes.
@@ -66,21 +67,16 @@ pub fn run() {
 }
 
 pub fn cases() {
-    let folder = case_path("constraints/any").with_file_name("");
-    let mut names: Vec<String> = std::fs::read_dir(folder)
-        .unwrap()
-        .map(|entry| entry.unwrap().path().file_stem().unwrap().to_string_lossy().into())
-        .collect();
-    names.sort();
     println!("| Case | Time | Impulses | Arcs |\n|---|---|---|---|");
-    for name in names {
-        let problem = case(&format!("constraints/{name}"));
-        let plan = problem.solve().unwrap();
-        println!(
-            "| `{name}` | {:.2} ms | {} | {} |",
-            1e3 * median(3, || problem.solve()),
-            plan.impulses().len(),
-            plan.arcs().len()
-        );
+    for folder in ["constraints", "missions"] {
+        let files = std::fs::read_dir(case_path(&format!("{folder}/any")).with_file_name("")).unwrap();
+        let mut names: Vec<String> =
+            files.map(|entry| entry.unwrap().path().file_stem().unwrap().to_string_lossy().into()).collect();
+        names.sort();
+        for name in names {
+            let problem = case(&format!("{folder}/{name}"));
+            let (plan, seconds) = (problem.solve().unwrap(), from_scratch(&problem, 7));
+            println!("| `{name}` | {:.2} ms | {} | {} |", 1e3 * seconds, plan.impulses().len(), plan.arcs().len());
+        }
     }
 }

@@ -11,38 +11,45 @@ mod witnessed;
 
 use std::ops::Range;
 use std::process::ExitCode;
+use std::time::Duration;
 
 use lawden::{Options, Status};
 use trials::Trial;
 use witnessed::Witnessed;
 
+/// A solve that has not ended by then counts with the status that it has. One that passes the second figure is listed.
+const TIME_LIMIT: Duration = Duration::from_secs(5);
+const SLOW_SECONDS: f64 = 1.0;
+
 /// The rows of the table, each with what shows it in a problem's description.
-const FEATURES: [(&str, &str); 5] = [
+const FEATURES: [(&str, &str); 6] = [
     ("with an engine limit", "engine"),
     ("with drift", ", drift"),
     ("with target ranges", "ranges"),
     ("with unstable dynamics", "growth"),
     ("with a narrow feature", "spike"),
+    ("with a waypoint, zone or corridor", "round"),
 ];
 
 /// Problems that are feasible by construction. Whether no verdict and no bound is false.
 fn around_witnesses(title: &str, seeds: Range<u64>, is_constrained: bool) -> bool {
     // One seed alone is being looked into, so its stages, its plan and its witness are shown.
     let is_alone = seeds.end == seeds.start + 1;
-    let options = Options::default().verbose(is_alone);
+    let options = Options::default().verbose(is_alone).time_limit(TIME_LIMIT);
     let trial = |seed: u64| {
         let witnessed = Witnessed::new(seed, is_constrained);
         let (plan, description) =
             (witnessed.case.builder.clone().build()?.solve_with(&options)?, &witnessed.case.description);
         if is_alone {
             println!(
-                "{description}\n{plan}\n{:?}\nwitness: {:?} {:?}",
+                "{description}\n{plan}\n{:?} {:?}\nwitness: {:?} {:?}",
                 plan.impulses(),
+                plan.arcs(),
                 witnessed.impulses,
                 witnessed.arcs
             );
         }
-        if plan.status() == Status::Uncertified || plan.seconds() > 5.0 {
+        if plan.status() == Status::Uncertified || plan.seconds() > SLOW_SECONDS {
             println!("seed {seed} ({description}; {:.2} s): {}", plan.seconds(), plan.reason().unwrap_or("slow"));
         }
         let rows = FEATURES.iter().filter(|feature| description.contains(feature.1)).map(|feature| feature.0);
@@ -65,7 +72,7 @@ fn main() -> ExitCode {
     let outcomes = [
         seeds("free", 10_000).map(free::run),
         seeds("feasible", 30_000).map(|seeds| around_witnesses("Around a witness", seeds, false)),
-        seeds("constrained", 200).map(|seeds| around_witnesses("Around a witness, constrained", seeds, true)),
+        seeds("constrained", 2_000).map(|seeds| around_witnesses("Around a witness, constrained", seeds, true)),
     ];
     assert!(outcomes.iter().any(Option::is_some), "the families are free, feasible and constrained");
     if outcomes.contains(&Some(false)) { ExitCode::FAILURE } else { ExitCode::SUCCESS }

@@ -53,10 +53,10 @@ pub fn run(
         println!("{row:34} {optimal:>8} {infeasible:>10} {uncertified:>11}");
     }
     trials.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
-    let [median, tail, longest] =
-        [0.5, 0.99, 1.0].map(|share| 1e3 * trials[((trials.len() - 1) as f64 * share) as usize].seconds);
+    let [median, most, tail, longest] =
+        [0.5, 0.9, 0.99, 1.0].map(|share| 1e3 * trials[((trials.len() - 1) as f64 * share) as usize].seconds);
     println!(
-        "faults: {}; solve time: median {median:.2} ms, 99th percentile {tail:.0} ms, longest {longest:.0} ms\n",
+        "faults: {}; solve time: median {median:.2} ms, 90th percentile {most:.0} ms, 99th {tail:.0} ms, longest {longest:.0} ms\n",
         tally.faults
     );
     tally

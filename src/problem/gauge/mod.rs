@@ -80,6 +80,11 @@ pub trait Gauge: Debug + Send + Sync {
         None
     }
 
+    /// Vectors f such that the fuel is the largest f . u, for a polytope with many fewer of those than vertices.
+    fn facets(&self) -> &[Input] {
+        &[]
+    }
+
     /// Whether an engine's limit binds the sum of the channels, as opposed to each by itself.
     fn shares_limit(&self) -> bool {
         false

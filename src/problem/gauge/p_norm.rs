@@ -27,6 +27,15 @@ impl PNorm {
     pub fn is_euclidean(self) -> bool {
         self.p == 2.0
     }
+
+    /// Calls `visit` with the place and the height of each peak of this norm of `u` above `floor` that shows at the nodes.
+    pub fn peaks_of(self, u: &[Series], floor: f64, mut visit: impl FnMut(f64, f64)) {
+        (&self.dual() as &dyn Gauge).peaks(u, floor, None, |peak| visit(peak.x, peak.height));
+    }
+
+    pub fn dual(self) -> Self {
+        Self { p: self.q, q: self.p }
+    }
 }
 
 impl Gauge for PNorm {
@@ -51,8 +60,7 @@ impl Gauge for PNorm {
     /// The norm of u is the dual norm of the dual gauge.
     fn peak_thrust(&self, u: &[Series], _firings: &[Series], floor: f64) -> f64 {
         let accuracy = if self.is_euclidean() { EUCLIDEAN_PEAK_ACCURACY } else { PEAK_ACCURACY };
-        let dual: &dyn Gauge = &Self { p: self.q, q: self.p };
-        dual.peaks(u, floor, Some(accuracy * floor), |_| ())
+        (&self.dual() as &dyn Gauge).peaks(u, floor, Some(accuracy * floor), |_| ())
     }
 }
 

@@ -1,12 +1,14 @@
 //! Bounds on a linear function of the state.
 
-use super::{Cut, Label, Requirement, SlackScale};
+use std::sync::Arc;
+
+use super::{ConicForm, Label, Requirement, Requirements, SlackScale, Table, Terms};
 use crate::chebyshev::extrema::minimum;
-use crate::chebyshev::fit::{FULL_ACCURACY, Fit, product};
-use crate::chebyshev::{Failure, Piece, Piecewise, Shape, series};
+use crate::chebyshev::fit::{FULL_ACCURACY, Fit};
+use crate::chebyshev::{Piece, Piecewise, Shape, series};
 use crate::digits::short;
 use crate::error::{Error, Result, require};
-use crate::estimate::{ERROR_MARGIN, Estimate};
+use crate::estimate::ERROR_MARGIN;
 use crate::problem::function::{Function, Horizon};
 
 /// Two bounds that differ by less than this share of their size are one bound, written in two ways.
@@ -18,14 +20,15 @@ pub struct Constraint {
     row: Function,
     min: Option<Function>,
     max: Option<Function>,
-    pub(crate) from: f64,
-    pub(crate) to: f64,
+    from: f64,
+    to: f64,
+    name: Option<Arc<str>>,
 }
 
 impl Constraint {
     /// A constraint on `row` . x over the whole horizon. It needs a `min`, a `max` or both.
     pub fn new(row: impl Into<Function>) -> Self {
-        Self { row: row.into(), min: None, max: None, from: f64::NEG_INFINITY, to: f64::INFINITY }
+        Self { row: row.into(), min: None, max: None, from: f64::NEG_INFINITY, to: f64::INFINITY, name: None }
     }
 
     /// The lower bound.
@@ -38,9 +41,14 @@ impl Constraint {
         Self { max: Some(bound.into()), ..self }
     }
 
-    /// Holds the constraint between two times only.
+    /// Holds between two times only; or, if they are equal, after any impulse at that instant.
     pub fn during(self, from: f64, to: f64) -> Self {
         Self { from, to, ..self }
+    }
+
+    /// What messages, results and figures call it.
+    pub fn name(self, name: impl Into<String>) -> Self {
+        Self { name: Some(name.into().into()), ..self }
     }
 
     /// The row c(t).
@@ -58,153 +66,84 @@ impl Constraint {
         (self.from, self.to)
     }
 
+    /// The text of [`Constraint::name`], if that was set.
+    pub fn given_name(&self) -> Option<&str> {
+        self.name.as_deref()
+    }
+
     /// Checks the constraint, which is the `number`-th from 1, and samples each of its bounds.
-    pub(crate) fn sides(&self, number: usize, states: usize, horizon: &Horizon) -> Result<Vec<PathConstraint>> {
-        let (place, from, to) = (format!("constraints[{number}]"), self.from, self.to);
+    pub(super) fn sampled(&self, number: usize, states: usize, horizon: &Horizon) -> Result<Requirements> {
+        let label = Label::new(Table::Constraints, number, &self.name);
+        let place = label.place();
         require!(
             self.min.is_some() || self.max.is_some(),
             place,
             "this constraint has no bound",
             "give `min`, `max` or both"
         );
-        require!(
-            from < to,
-            format!("{place}.to"),
-            "the constraint ends at {to}, not after its start at {from}",
-            "put `to` after `from`"
-        );
-        let Some(part) = horizon.clipped(from, to) else { return Ok(Vec::new()) };
-        // A constraint does not hold at the instant of its own jump, whatever the windows.
-        let part = Horizon { window_edges: Default::default(), ..part };
+        let Some(part) = horizon.part(self.from, self.to) else { return Ok(Vec::new()) };
         let row = self.row.tabulate(&part, &format!("{place}.state"), &[states])?;
         let sampled = |bound: &Option<Function>, key: &str| {
             bound.as_ref().map(|bound| bound.tabulate(&part, &format!("{place}.{key}"), &[])).transpose()
         };
-        let (min, max) = (sampled(&self.min, "min")?, sampled(&self.max, "max")?);
+        let (min, max) = (sampled(&self.min, Label::MIN)?, sampled(&self.max, Label::MAX)?);
         let band = min.as_ref().zip(max.as_ref()).and_then(|(min, max)| band_between(min, max));
         if let Some(time) = band.as_ref().and_then(negative_time) {
             let cause = format!("`min` is above `max` at t = {}", short(horizon.origin + time));
             return Err(Error::input(format!("{place}.min"), cause, "exchange them, or widen the band"));
         }
-        let side = |(bound, key, sign): (Option<Piecewise>, &'static str, f64)| {
-            let label = Label { constraint: number, bound: key };
-            let (row, band) = (row.clone(), band.clone());
-            Some(PathConstraint { label, sign, from: part.start, to: part.end, row, bound: bound?, band })
-        };
-        let sides = [(min, "min", 1.0), (max, "max", -1.0)].into_iter().filter_map(side);
-        Ok(sides.flat_map(|side| side.between_jumps(horizon)).collect())
+        let is_equality = band.as_ref().is_some_and(|band| widest(band, band.start(), band.end()) == 0.0);
+        let mut sides = Requirements::new();
+        for (function, bound, sign) in [(min, Label::MIN, 1.0), (max, Label::MAX, -1.0)] {
+            let signed = |function: &Piecewise| function.map(|piece| piece.premultiplied(&[sign], 1));
+            let Some(function) = function else { continue };
+            let (label, rows) = (Label { bound, ..label.clone() }, signed(&row));
+            let whole = ConicForm { label, from: part.start, to: part.end, rows, bound: signed(&function) };
+            let parts = whole.between_jumps(horizon).into_iter();
+            sides.extend(parts.map(|form| Arc::new(Side { form, band: band.clone(), is_equality }) as _));
+        }
+        Ok(sides)
     }
 }
 
-/// One bound of a constraint, on an interval in which it does not jump: sign (row . x - bound) >= 0.
-#[derive(Debug, Clone)]
-pub struct PathConstraint {
-    pub label: Label,
-    pub sign: f64,
-    /// On the user's clock.
-    pub from: f64,
-    pub to: f64,
-    pub row: Piecewise,
-    pub bound: Piecewise,
+/// One bound of a constraint.
+#[derive(Debug)]
+struct Side {
+    form: ConicForm,
     /// `max` less `min`, if the constraint has both.
     band: Option<Piecewise>,
+    is_equality: bool,
 }
 
-impl PathConstraint {
-    /// Cuts this at the jumps of its row and its bound. An impulse at a jump may take the state from one side's bound
-    /// to the other's, just as at the end of a constraint.
-    fn between_jumps(&self, horizon: &Horizon) -> Vec<Self> {
-        let (first, last) = (self.row.start(), self.row.end());
-        // A sliver that stands out from both its sides is a cusp or a spike, and is held like any other piece.
-        let is_jump = |piece: &&Piece| match piece.shape {
-            Shape::Smooth => false,
-            Shape::Sliver { instant } => instant.is_none() || piece.start == first || piece.end == last,
-        };
-        let mut slivers: Vec<&Piece> = self.row.pieces.iter().chain(&self.bound.pieces).filter(is_jump).collect();
-        slivers.sort_by(|a, b| a.start.total_cmp(&b.start));
-        let (mut parts, mut start) = (Vec::new(), first);
-        for (end, next) in slivers.iter().map(|sliver| (sliver.start, sliver.end)).chain([(last, last)]) {
-            if end - start > horizon.resolution() {
-                parts.push(Self {
-                    from: if start == first { self.from } else { horizon.origin + start },
-                    to: if end == last { self.to } else { horizon.origin + end },
-                    row: self.row.restricted(start, end),
-                    bound: self.bound.restricted(start, end),
-                    band: self.band.clone(),
-                    ..*self
-                });
-            }
-            start = start.max(next);
-        }
-        parts
-    }
-
-    /// The same constraint on the state less a path, for as long as both last. Its bound is minus the path's slack.
-    pub fn about(&self, path: &Piecewise) -> std::result::Result<Self, Failure> {
-        let (start, end) = (self.row.start().max(path.start()), self.row.end());
-        if start >= end {
-            return Ok(self.clone());
-        }
-        let pieces = self.slack(path, start, end)?.iter().map(|slack| slack.premultiplied(&[-self.sign], 1)).collect();
-        Ok(Self { bound: Piecewise { pieces }, ..self.clone() })
-    }
-
-    /// The greatest width of the band on an interval: see [`SlackScale::band`].
-    pub fn band(&self, start: f64, end: f64) -> f64 {
-        let width = |piece: &Piece| {
-            let widest = series::max(&piece.values_on(start.max(piece.start), end.min(piece.end))[0]);
-            if widest > ERROR_MARGIN * piece.error[0] { widest } else { 0.0 }
-        };
-        self.band
-            .as_ref()
-            .map_or(f64::INFINITY, |band| band.overlapping(start, end).iter().map(width).fold(0.0, f64::max))
-    }
-}
-
-impl Requirement for PathConstraint {
-    fn label(&self) -> Label {
-        self.label
-    }
-
-    fn interval(&self) -> (f64, f64) {
-        (self.from, self.to)
-    }
-
-    fn slack(&self, path: &Piecewise, start: f64, end: f64) -> std::result::Result<Vec<Piece>, Failure> {
-        let value = product(&self.row.restricted(start, end), path, path.channels())?;
-        let between = |pair: &[f64]| {
-            let [value, bound] = [&value, &self.bound].map(|function| function.piece_at((pair[0] + pair[1]) / 2.0));
-            let [own, limit] = [value, bound].map(|piece| piece.values_on(pair[0], pair[1])[0]);
-            let slack = series::from_values(&std::array::from_fn(|j| self.sign * (own[j] - limit[j])));
-            Piece { error: vec![value.error[0] + bound.error[0]], ..Piece::exact(pair[0], pair[1], vec![slack]) }
-        };
-        Ok(Piecewise::common_edges([&value, &self.bound], start, end).windows(2).map(between).collect())
+impl Requirement for Side {
+    fn form(&self) -> &ConicForm {
+        &self.form
     }
 
     fn scale(&self, start: f64, end: f64) -> SlackScale {
-        let bound = self.bound.piece_at(start + (end - start) / 2.0);
-        let values = bound.values_on(start, end)[0];
+        let values = self.form.bound.values_on(start, end)[0];
         let (highest, lowest) = (series::max(&values), -series::max(&values.map(|value| -value)));
         let rounding = SAME_BOUND * series::max_abs(&values);
-        SlackScale {
-            weights: self.row.values_on(start, end).iter().map(series::max_abs).collect(),
-            band: self.band(start, end),
+        SlackScale::Terms(Terms {
+            weights: self.form.rows.values_on(start, end).iter().map(series::max_abs).collect(),
+            band: self.band.as_ref().map_or(f64::INFINITY, |band| widest(band, start, end)),
+            bound: lowest.max(-highest).max(0.0),
             passes_through_zero: lowest <= rounding && highest >= -rounding,
-        }
+        })
     }
 
-    fn cut(&self, time: f64) -> Cut<Estimate> {
-        let signed = |function: &Piecewise| Estimate {
-            value: function.at(time).iter().map(|entry| self.sign * entry).collect(),
-            error: function.piece_at(time).error.clone(),
-        };
-        Cut { row: signed(&self.row), bound: signed(&self.bound) }
+    fn is_equality(&self) -> bool {
+        self.is_equality
     }
+}
 
-    fn weighted_cuts(&self, density: &Piecewise) -> std::result::Result<Cut<Piecewise>, Failure> {
-        let signed = density.map(|piece| piece.premultiplied(&[self.sign], 1));
-        Ok(Cut { row: product(&signed, &self.row, 1)?, bound: product(&signed, &self.bound, 1)? })
-    }
+/// The greatest width of a band on an interval, or zero if that is rounding.
+fn widest(band: &Piecewise, start: f64, end: f64) -> f64 {
+    let width = |piece: &Piece| {
+        let widest = series::max(&piece.values_on(start.max(piece.start), end.min(piece.end))[0]);
+        if widest > ERROR_MARGIN * piece.error[0] { widest } else { 0.0 }
+    };
+    band.overlapping(start, end).iter().map(width).fold(width(band.piece_at(start)), f64::max)
 }
 
 /// `upper` less `lower`; zero at their jumps.

@@ -1,67 +1,136 @@
 //! What a plan must achieve: the `target` at the end, and requirements on the state along the way.
 //!
-//! Each kind of requirement on the way is one file that implements [`Requirement`]. The verifier knows them through
-//! that trait alone.
+//! Each kind of requirement on the way is one file that implements [`Requirement`]: `linear`, `waypoint`, `corridor`
+//! and `keep_in`. Each says that an affine function of the state lies in a cone, which is its conic `form`; `slack`
+//! measures how deep. The solver and the verifier know them through that trait alone.
 
+mod corridor;
+mod form;
+mod keep_in;
 mod linear;
+mod position;
+pub mod slack;
 mod target;
+mod waypoint;
 
-pub use linear::{Constraint, PathConstraint};
+use std::fmt::Debug;
+use std::sync::Arc;
+
+pub use corridor::Corridor;
+pub use form::{ConicForm, Cut, Label, Table};
+pub use keep_in::KeepIn;
+pub use linear::Constraint;
 pub use target::Target;
+pub use waypoint::Waypoint;
 
-use crate::chebyshev::{Failure, Piece, Piecewise};
-use crate::estimate::Estimate;
+use super::builder::ProblemBuilder;
+use super::function::Horizon;
+use crate::error::{Result, require};
+use crate::limits;
+use position::Kinematics;
 
-/// How results name a requirement.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Label {
-    /// Counted from 1.
-    pub constraint: usize,
-    /// "min" or "max".
-    pub bound: &'static str,
-}
+/// A convex requirement on the state. It holds at every time strictly inside an interval; or, if that is an instant,
+/// after any impulse at it.
+pub trait Requirement: Debug + Send + Sync {
+    fn form(&self) -> &ConicForm;
 
-impl std::fmt::Display for Label {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "the `{}` of constraint {}", self.bound, self.constraint)
+    /// For a short interval of elapsed time.
+    fn scale(&self, start: f64, end: f64) -> SlackScale;
+
+    /// Whether this is one side of an equality, whose other side is a requirement too.
+    fn is_equality(&self) -> bool {
+        false
     }
 }
 
-/// The inequality `row` . x >= `bound`, which every state that meets a requirement obeys.
+/// What a breach is measured against.
 #[derive(Debug, Clone)]
-pub struct Cut<T> {
-    pub row: T,
-    pub bound: T,
+pub enum SlackScale {
+    /// The terms that sum to the slack.
+    Terms(Terms),
+    /// What this state may miss a target by.
+    Target { state: usize },
+    /// The slack is already in units of a zone's own axes.
+    Axes,
+    /// The greatest range from the apex of a cone of this half angle.
+    Range { half_angle: f64 },
 }
 
-/// What a breach is measured against, on a short interval.
 #[derive(Debug, Clone)]
-pub struct SlackScale {
+pub struct Terms {
     /// How much the slack changes with each state, in magnitude.
     pub weights: Vec<f64>,
     /// The width of the band of which this is one side: zero for an equality, and infinite with no other side.
     pub band: f64,
+    /// The least magnitude of the bound. The terms are no smaller where the state is on it.
+    pub bound: f64,
     /// Whether a state of zero is on the boundary there, so that being on it gives the state no size.
     pub passes_through_zero: bool,
 }
 
-/// A convex requirement on the state, which holds at every time strictly inside an interval. Times are elapsed times,
-/// but for that interval.
-pub trait Requirement {
-    fn label(&self) -> Label;
+pub type Requirements = Vec<Arc<dyn Requirement>>;
 
-    /// When it holds, on the user's clock.
-    fn interval(&self) -> (f64, f64);
+/// The tables of a problem that ask something of the state on the way.
+#[derive(Debug, Clone, Default)]
+pub struct Tables {
+    pub constraints: Vec<Constraint>,
+    pub waypoints: Vec<Waypoint>,
+    pub corridors: Vec<Corridor>,
+    pub keep_in: Vec<KeepIn>,
+}
 
-    /// Its slack along a part of a `path`, with the error of that. It is negative where the path breaks it.
-    fn slack(&self, path: &Piecewise, start: f64, end: f64) -> Result<Vec<Piece>, Failure>;
+impl Tables {
+    /// Windows are often listed for longer than one plan lasts. A requirement that is never held is more likely a
+    /// slip, and the user would think that it had been met.
+    pub fn check(&self, start: f64, end: f64) -> Result<()> {
+        let intervals: [(Table, Vec<(f64, f64)>); 4] = [
+            (Table::Constraints, self.constraints.iter().map(Constraint::interval).collect()),
+            (Table::Waypoints, self.waypoints.iter().map(|waypoint| (waypoint.time(), waypoint.time())).collect()),
+            (Table::Corridors, self.corridors.iter().map(Corridor::interval).collect()),
+            (Table::KeepIn, self.keep_in.iter().map(KeepIn::interval).collect()),
+        ];
+        for (table, intervals) in intervals {
+            let (key, most) = (table.key(), limits::CONSTRAINTS);
+            require!(intervals.len() <= most, key, "there are more than {most} {key}", "join or drop some");
+            for (number, (from, to)) in (1..).zip(intervals) {
+                let place = format!("{key}[{number}]");
+                let times = if table == Table::Waypoints { "`time`" } else { "`from` and `to`" };
+                let is_outside = if from == to { from < start || from > end } else { to <= start || from >= end };
+                require!(
+                    !is_outside,
+                    place,
+                    "this lies outside the horizon, {start} to {end}",
+                    "give {times} on the same clock as `start` and `end`"
+                );
+                require!(
+                    from <= to,
+                    if table == Table::Waypoints { format!("{place}.time") } else { format!("{place}.to") },
+                    "this ends at {to}, not after its start at {from}",
+                    "put `to` after `from`"
+                );
+            }
+        }
+        Ok(())
+    }
+}
 
-    /// For an interval that lies in one piece of the slack.
-    fn scale(&self, start: f64, end: f64) -> SlackScale;
-
-    /// The cut at one time.
-    fn cut(&self, time: f64) -> Cut<Estimate>;
-
-    /// The cuts on an interval, each times a `density`.
-    fn weighted_cuts(&self, density: &Piecewise) -> Result<Cut<Piecewise>, Failure>;
+/// Checks the requirements of a problem, and samples them on a horizon.
+pub fn sampled(statement: &ProblemBuilder, horizon: &Horizon) -> Result<Requirements> {
+    let (tables, layout) = (&statement.requirements, statement.model.0.layout());
+    // A requirement does not hold at the instant of its own jump, whatever the windows.
+    let horizon = &Horizon { window_edges: Default::default(), ..horizon.clone() };
+    let (kinematics, mut all) = (Kinematics::new(&*statement.model.0, horizon), Requirements::new());
+    for (number, constraint) in (1..).zip(&tables.constraints) {
+        all.extend(constraint.sampled(number, layout.states.len(), horizon)?);
+    }
+    for (number, waypoint) in (1..).zip(&tables.waypoints) {
+        all.extend(waypoint.sampled(number, &layout.states, horizon)?);
+    }
+    for (number, corridor) in (1..).zip(&tables.corridors) {
+        all.extend(corridor.sampled(number, &kinematics)?);
+    }
+    for (number, zone) in (1..).zip(&tables.keep_in) {
+        all.extend(zone.sampled(number, &kinematics)?);
+    }
+    Ok(all)
 }

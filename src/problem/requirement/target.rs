@@ -2,6 +2,9 @@
 
 use std::ops::RangeInclusive;
 
+use crate::error::{Result, require};
+use crate::limits::BOUNDARY_VALUE;
+
 /// What one entry of the state must be at the end. A number or an inclusive range converts into it.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Target {
@@ -16,6 +19,31 @@ impl Target {
     /// The values that will do. The ends are equal for a fixed value, and infinite where they are open.
     pub fn range(self) -> RangeInclusive<f64> {
         self.min..=self.max
+    }
+
+    /// Checks a list that must have an entry for each of the `states`.
+    pub(crate) fn check_all(list: &[Self], states: &[String], place: &str) -> Result<()> {
+        let (given, count) = (list.len(), states.len());
+        if given != count {
+            let names = states.join(", ");
+            require!(
+                false,
+                place,
+                "this has {given} entries, but the model has {count} states",
+                "give one entry for each of {names}"
+            );
+        }
+        for (number, &Self { min, max }) in (1..).zip(list) {
+            let is_usable = |end: f64, open: f64| end.abs() < BOUNDARY_VALUE || end == open;
+            require!(
+                is_usable(min, f64::NEG_INFINITY) && is_usable(max, f64::INFINITY),
+                format!("{place}[{number}]"),
+                "this is not a usable number",
+                "give a finite number under {BOUNDARY_VALUE:e}, or \"free\""
+            );
+            require!(min <= max, format!("{place}[{number}]"), "`min`, {min}, is above `max`, {max}", "exchange them");
+        }
+        Ok(())
     }
 
     pub(crate) fn is_fixed(self) -> bool {

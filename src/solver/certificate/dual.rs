@@ -1,6 +1,6 @@
 //! Dual variables and their objective.
 //!
-//! Let each requirement have cuts row . x >= bound with a multiplier nu >= 0, and let the costate obey
+//! Let each requirement have cuts row . x >= bound with a multiplier nu in its cone, and let the costate obey
 //! -d lambda = A' lambda dt + row d nu, backward from y at the end. Then every plan mu that meets the requirements has
 //!
 //!   integral of primer . d mu  >=  least y . x over the target - lambda(start) . x(start)
@@ -9,16 +9,17 @@
 //! where the primer is B' lambda. The right side is the *dual objective*. Whatever a method hands in is first made
 //! admissible, so that this holds for it too.
 
+use super::primer::{PrimerPiece, in_spans};
 use super::record::Multiplier;
-use crate::chebyshev::extrema::minimum;
 use crate::chebyshev::fit::product;
-use crate::chebyshev::series::{self, POINTS};
+use crate::chebyshev::series::{self, POINTS, Series};
 use crate::chebyshev::{Failure, Piece, Piecewise};
 use crate::dense;
 use crate::error::Result;
+use crate::influence::framed;
 use crate::influence::path::{Jump, Path, costate_path, explain};
 use crate::problem::Problem;
-use crate::problem::requirement::{Cut, Label, Requirement};
+use crate::problem::requirement::{ConicForm, Cut, Label, slack};
 use crate::solver::moment::MomentProblem;
 
 /// An entry of a costate that is under this share of the terms that sum to it is a rounded zero.
@@ -99,6 +100,21 @@ pub enum Place {
     End,
 }
 
+#[derive(Default)]
+struct CostateForcing {
+    /// In order of time.
+    masses: Vec<Mass>,
+    /// Densities that do not overlap share one term, so that there are few terms to look up at each step.
+    densities: Vec<Piecewise>,
+    of_bounds: Objective,
+}
+
+impl CostateForcing {
+    fn jumps(&self) -> Vec<Jump> {
+        self.masses.iter().map(|mass| (mass.time, mass.row.clone())).collect()
+    }
+}
+
 /// The costate of a stated dual along the horizon.
 pub struct CostatePath {
     pub path: Path,
@@ -110,7 +126,7 @@ pub struct CostatePath {
 
 impl StatedDual {
     /// Without what no bound can rest on: a costate along an open end of the target, a multiplier where its
-    /// requirement does not hold, a negative multiplier, or a number that is not finite.
+    /// requirement does not hold, a multiplier outside its cone, or a number that is not finite.
     pub fn admissible(mut self, problem: &Problem) -> Self {
         self.costate.resize(problem.sizes().0, 0.0);
         for (y, target) in self.costate.iter_mut().zip(&problem.target) {
@@ -119,63 +135,70 @@ impl StatedDual {
             }
         }
         self.multipliers.retain_mut(|part| {
-            part.chebyshev.truncate(if part.start < part.end { POINTS } else { 1 });
-            if part.chebyshev.is_empty()
-                || !dense::all_finite(&part.chebyshev)
-                || requirement_of(problem, part).is_none()
-            {
+            let length = if part.start < part.end { POINTS } else { 1 };
+            part.entries_mut().for_each(|entry| entry.truncate(length));
+            let is_sound = part.entries_mut().all(|entry| !entry.is_empty() && dense::all_finite(entry));
+            if !is_sound || requirement_of(problem, part).is_none() {
                 return false;
             }
-            let density = series::padded(&part.chebyshev);
-            part.chebyshev[0] -= minimum(&density, f64::EPSILON * series::enclosure(&density)).1.min(0.0);
-            part.chebyshev[0] > 0.0
+            part.chebyshev[0] += slack::deepest(&part.series()).1.max(0.0);
+            part.chebyshev[0] > 0.0 && part.chebyshev[0].is_finite()
         });
         self
     }
 
     pub fn scale(&mut self, factor: f64) {
         dense::scale(&mut self.costate, factor);
-        self.multipliers.iter_mut().for_each(|part| dense::scale(&mut part.chebyshev, factor));
+        self.multipliers.iter_mut().flat_map(Multiplier::entries_mut).for_each(|entry| dense::scale(entry, factor));
     }
 
-    /// Integrates the costate backward from the end.
-    pub fn integrate(&self, problem: &Problem) -> Result<CostatePath> {
-        let (mut masses, mut of_bounds) = (Vec::new(), Objective::default());
+    /// What the multipliers do to the costate, and to the objective.
+    fn forcing(&self, problem: &Problem) -> Result<CostateForcing> {
+        let mut forcing = CostateForcing::default();
         // The error of a row counts times the state, of which only the ends are known here.
         let ends = problem.initial.iter().zip(&problem.target);
         let boundary_sizes: Vec<f64> = ends.map(|(x, target)| x.abs().max(target.nearest(*x).abs())).collect();
-        // Densities that do not overlap share one forcing term, so that there are few terms to look up at each step.
-        let mut forcing: Vec<Piecewise> = Vec::new();
         for part in &self.multipliers {
-            let Some((requirement, interval)) = requirement_of(problem, part) else { continue };
-            let (start, end, density) =
-                (part.start - problem.origin(), part.end - problem.origin(), series::padded(&part.chebyshev));
+            let Some((form, interval)) = requirement_of(problem, part) else { continue };
+            let (start, end) = (part.start - problem.origin(), part.end - problem.origin());
             if start < end {
-                let density = Piecewise { pieces: vec![Piece::exact(start, end, vec![density])] };
-                let cuts = requirement.weighted_cuts(&density).map_err(|failure| explain(problem, failure))?;
+                let density = Piecewise { pieces: vec![Piece::exact(start, end, part.series())] };
+                let cuts = form.cuts(&density).map_err(|failure| explain(problem, failure))?;
                 let (value, error) = cuts.bound.integral(start, end);
-                of_bounds.add(value[0], error[0]);
-                match forcing.iter_mut().find(|term| term.end() <= start) {
+                forcing.of_bounds.add(value[0], error[0]);
+                match forcing.densities.iter_mut().find(|term| term.end() <= start) {
                     Some(term) => term.pieces.extend(cuts.row.pieces),
-                    None => forcing.push(cuts.row),
+                    None => forcing.densities.push(cuts.row),
                 }
             } else {
-                let Cut { mut row, bound } = requirement.cut(start);
-                let error = bound.error[0] + dense::dot(&row.error, &boundary_sizes);
-                of_bounds.add(density[0] * bound.value[0], density[0] * error);
-                dense::scale(&mut row.value, density[0]);
+                let Cut { row, bound } = form.cut(start, &part.leading_terms());
+                forcing.of_bounds.add(bound.value[0], bound.error[0] + dense::dot(&row.error, &boundary_sizes));
                 let place = match start {
                     _ if start == interval.0 => Place::Start,
                     _ if start == interval.1 => Place::End,
                     _ => Place::Inside,
                 };
-                masses.push(Mass { time: start, row: row.value, place });
+                forcing.masses.push(Mass { time: start, row: row.value, place });
             }
         }
-        masses.sort_by(|a, b| a.time.total_cmp(&b.time));
-        let jumps: Vec<Jump> = masses.iter().map(|mass| (mass.time, mass.row.clone())).collect();
-        let path = costate_path(problem, &self.costate, &jumps, &forcing.iter().collect::<Vec<_>>())?;
-        Ok(CostatePath { path, masses, of_bounds })
+        forcing.masses.sort_by(|a, b| a.time.total_cmp(&b.time));
+        Ok(forcing)
+    }
+
+    /// Integrates the costate backward from the end.
+    pub fn integrate(&self, problem: &Problem) -> Result<CostatePath> {
+        let forcing = self.forcing(problem)?;
+        let path =
+            costate_path(problem, &self.costate, &forcing.jumps(), &forcing.densities.iter().collect::<Vec<_>>())?;
+        Ok(CostatePath { path, masses: forcing.masses, of_bounds: forcing.of_bounds })
+    }
+
+    /// The objective and the primer by the problem's frames. That is quick, and proves nothing.
+    pub fn estimate<'a>(&self, problem: &'a Problem) -> Result<(f64, Vec<PrimerPiece<'a>>)> {
+        let forcing = self.forcing(problem)?;
+        let (primer, of_coast) = framed::primer(problem, &self.costate, &forcing.jumps(), &forcing.densities)?;
+        let of_target: f64 = problem.target.iter().zip(&self.costate).map(|(target, &y)| target.least_product(y)).sum();
+        Ok((forcing.of_bounds.value + of_target - of_coast, in_spans(problem, &primer)?))
     }
 
     /// The primer vector B' lambda along the horizon.
@@ -209,24 +232,44 @@ impl CostatePath {
 }
 
 impl Multiplier {
-    /// At a time of the user's clock.
-    pub(crate) fn mass(label: Label, time: f64, mass: f64) -> Self {
-        Self { constraint: label.constraint, bound: label.bound.into(), start: time, end: time, chebyshev: vec![mass] }
+    /// Between two times of the user's clock. `entries` has the coefficients for each row of the requirement.
+    pub(crate) fn new(label: &Label, (start, end): (f64, f64), mut entries: Vec<Vec<f64>>) -> Self {
+        let (table, bound, chebyshev) = (label.table.key().into(), label.bound.into(), entries.remove(0));
+        Self { table, constraint: label.number, bound, state: label.state, start, end, chebyshev, vector: entries }
     }
 
-    pub(super) fn belongs_to(&self, label: Label) -> bool {
-        (label.constraint, label.bound) == (self.constraint, &self.bound)
+    pub(crate) fn mass(label: &Label, time: f64, mass: &[f64]) -> Self {
+        Self::new(label, (time, time), mass.iter().map(|&entry| vec![entry]).collect())
+    }
+
+    pub(crate) fn belongs_to(&self, label: &Label) -> bool {
+        (label.number, label.state) == (self.constraint, self.state)
+            && label.bound == self.bound
+            && label.table.key() == self.table
+    }
+
+    pub(super) fn entries_mut(&mut self) -> impl Iterator<Item = &mut Vec<f64>> {
+        [&mut self.chebyshev].into_iter().chain(&mut self.vector)
+    }
+
+    pub(crate) fn series(&self) -> Vec<Series> {
+        [&self.chebyshev].into_iter().chain(&self.vector).map(|entry| series::padded(entry)).collect()
+    }
+
+    /// A mass itself, and about the mean of a density.
+    fn leading_terms(&self) -> Vec<f64> {
+        [&self.chebyshev].into_iter().chain(&self.vector).map(|entry| entry.first().copied().unwrap_or(0.0)).collect()
     }
 
     /// About how much it changes the costate.
     pub(super) fn forcing(&self, problem: &Problem) -> f64 {
         let middle = (self.start + self.end) / 2.0 - problem.origin();
-        let row = requirement_of(problem, self).map(|(requirement, _)| requirement.cut(middle).row.value);
-        self.total() * dense::max_abs(&row.unwrap_or_default())
+        let rows = requirement_of(problem, self).map(|(form, _)| form.rows.at(middle));
+        self.total() * dense::max_abs(&rows.unwrap_or_default())
     }
 
     /// Its integral.
-    pub(super) fn total(&self) -> f64 {
+    pub(crate) fn total(&self) -> f64 {
         if self.start < self.end {
             series::integral(&series::padded(&self.chebyshev)) * (self.end - self.start) / 2.0
         } else {
@@ -236,12 +279,12 @@ impl Multiplier {
 }
 
 /// The requirement that a multiplier belongs to, if it holds throughout the multiplier's times.
-fn requirement_of<'a>(problem: &'a Problem, part: &Multiplier) -> Option<(&'a dyn Requirement, (f64, f64))> {
-    problem.requirements().find(|(requirement, _)| {
-        let (from, to) = requirement.interval();
-        part.belongs_to(requirement.label())
-            && from.max(problem.start()) <= part.start
+fn requirement_of<'a>(problem: &'a Problem, part: &Multiplier) -> Option<(&'a ConicForm, (f64, f64))> {
+    problem.requirements().map(|(requirement, interval)| (requirement.form(), interval)).find(|(form, _)| {
+        form.from.max(problem.start()) <= part.start
             && part.start <= part.end
-            && part.end <= to
+            && part.end <= form.to
+            && part.belongs_to(&form.label)
+            && 1 + part.vector.len() == form.size()
     })
 }

@@ -90,7 +90,11 @@ impl<'a> FarkasCertificate<'a> {
         let (mut scrambled, mut random) = (dual.clone(), fastrand::Rng::with_seed(1));
         let mut factor = || 2.0 * random.f64() - 1.0;
         scrambled.costate.iter_mut().for_each(|y| *y *= factor());
-        scrambled.multipliers.iter_mut().for_each(|part| dense::scale(&mut part.chebyshev, factor()));
+        scrambled
+            .multipliers
+            .iter_mut()
+            .flat_map(Multiplier::entries_mut)
+            .for_each(|entry| dense::scale(entry, factor()));
 
         let (costate, uncancelled_costate) = (dual.integrate(problem)?, scrambled.integrate(problem)?);
         let uncancelled = primer_pieces(problem, &scrambled, &uncancelled_costate)?;
@@ -204,8 +208,8 @@ impl<'a> FarkasCertificate<'a> {
 
     fn why_in_conflict(&self, problem: &Problem) -> String {
         let parts = &self.dual.multipliers;
-        let is_blamed = |label: &Label| parts.iter().any(|part| part.belongs_to(*label));
-        let labels = problem.requirements().map(|(requirement, _)| requirement.label());
+        let is_blamed = |label: &&Label| parts.iter().any(|part| part.belongs_to(label));
+        let labels = problem.requirements().map(|(requirement, _)| &requirement.form().label);
         let mut names: Vec<String> = labels.filter(is_blamed).map(|label| label.to_string()).collect();
         names.dedup();
         let least = UNINVOLVED_TIME * parts.iter().map(|part| part.total()).fold(0.0, f64::max);

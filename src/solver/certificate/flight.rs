@@ -46,7 +46,7 @@ impl FlightVerifier {
     pub fn verify(&self, problem: &Problem, linear: Record, path: &Path) -> Result<Record> {
         let miss = problem.miss(&path.last);
         let fault = if miss.iter().zip(&self.allowed).all(|(miss, allowed)| miss.abs() <= *allowed) {
-            PathFeasibility::new(problem, path)?.breach.map(|breach| {
+            PathFeasibility::new(problem, path, linear.cost.unwrap_or_default())?.breach.map(|breach| {
                 format!("the constraints are held in the linear model only: in the nonlinear flight {}", breach.text)
             })
         } else {

@@ -3,12 +3,14 @@
 //! A method hands the [`Verifier`] dual variables, a Farkas ray, or controls as the user would get them. It takes no
 //! figure from the method. It works out for itself
 //!
-//! - whether the burns keep the `rules`, meet the `terminal` conditions, and keep the `path` constraints;
+//! - whether the burns keep the `rules`, meet the `terminal` conditions, and keep the `path` requirements to
+//!   within their `allowance`;
 //! - the `bound` that dual variables prove, from their `primer` and their `dual` objective;
 //! - whether a ray proves by `farkas` that there is no plan.
 //!
 //! The verdict is a `record`, whose status no other module can set. `flight` judges it again in a nonlinear flight.
 
+mod allowance;
 mod bound;
 mod dual;
 mod farkas;
@@ -22,11 +24,12 @@ mod terminal;
 mod tests;
 mod verifier;
 
+pub use allowance::Flown;
 pub use dual::StatedDual;
 pub use farkas::Ray;
 pub use flight::FlightVerifier;
-pub use path::PathFeasibility;
-pub use primer::primer_peak;
+pub use path::slack_along;
+pub use primer::PrimerPiece;
 pub use record::{Contact, Correction, Multiplier, Record, Status};
 pub use terminal::raw_miss;
 pub use verifier::Verifier;

@@ -31,26 +31,37 @@ pub fn primer_pieces<'a>(
     dual: &StatedDual,
     costate: &CostatePath,
 ) -> Result<Vec<PrimerPiece<'a>>> {
-    let (primer, mut pieces) = (costate.primer(problem)?, Vec::new());
-    for span in &problem.setting.spans {
-        let Some((start, end)) = problem.within(span.from, span.to) else { continue };
-        let constant = Piecewise::constant(start, end, &[1.0 / span.weight.at(span.from)]);
-        let weighted = product(&primer.restricted(start, end), span.weight.reciprocal.as_ref().unwrap_or(&constant), 1);
-        let first = pieces.len();
-        // A sliver with no instant of its own has the values of one side or the other.
-        let real = weighted.map_err(|failure| explain(problem, failure))?.pieces.into_iter();
-        pieces.extend(
-            real.filter(|piece| piece.shape != Shape::Sliver { instant: None })
-                .map(|piece| PrimerPiece { span, piece }),
-        );
-        for masses in costate.masses.chunk_by(|a, b| a.time == b.time) {
-            if (start..=end).contains(&masses[0].time) && masses.iter().any(|mass| mass.place != Place::Inside) {
+    let mut pieces = in_spans(problem, &costate.primer(problem)?)?;
+    for masses in costate.masses.chunk_by(|a, b| a.time == b.time) {
+        let holds = |span: &&Span| {
+            problem.within(span.from, span.to).is_some_and(|(start, end)| (start..=end).contains(&masses[0].time))
+        };
+        if masses.iter().any(|mass| mass.place != Place::Inside) {
+            for span in problem.setting.spans.iter().filter(holds) {
                 pieces.push(at_masses(problem, span, dual, costate, masses)?);
             }
         }
-        for PrimerPiece { piece, .. } in &mut pieces[first..] {
-            dense::scale(piece.series.as_flattened_mut(), span.gauge.strength());
-            dense::scale(&mut piece.error, span.gauge.strength());
+    }
+    Ok(pieces)
+}
+
+/// The parts of a primer at which burns are allowed, in order of time.
+pub fn in_spans<'a>(problem: &'a Problem, primer: &Piecewise) -> Result<Vec<PrimerPiece<'a>>> {
+    let mut pieces = Vec::with_capacity(primer.pieces.len());
+    for span in &problem.setting.spans {
+        let Some((start, end)) = problem.within(span.from, span.to) else { continue };
+        let (own, strength) = (primer.restricted(start, end), span.gauge.strength());
+        let (own, factor) = match &span.weight.reciprocal {
+            Some(reciprocal) => (product(&own, reciprocal, 1).map_err(|failure| explain(problem, failure))?, strength),
+            None => (own, strength / span.weight.at(span.from)),
+        };
+        // A sliver with no instant of its own has the values of one side or the other.
+        for mut piece in own.pieces.into_iter().filter(|piece| piece.shape != Shape::Sliver { instant: None }) {
+            dense::scale(piece.series.as_flattened_mut(), factor);
+            for (error, entry) in piece.error.iter_mut().zip(&piece.series) {
+                *error = factor * *error + f64::EPSILON / 2.0 * series::enclosure(entry);
+            }
+            pieces.push(PrimerPiece { span, piece });
         }
     }
     Ok(pieces)
@@ -71,7 +82,7 @@ fn at_masses<'a>(
     let (time, curve, m) = (masses[0].time, &costate.path.curve, problem.sizes().1);
     let clock = problem.clock_in(span, time);
     let mut b = problem.input_matrix(clock)?;
-    dense::scale(&mut b, 1.0 / span.weight.at(clock));
+    dense::scale(&mut b, span.gauge.strength() / span.weight.at(clock));
     let mut seen = if time < curve.end() { curve.at(time) } else { dual.costate.clone() };
     let [without, with] = [Place::Start, Place::Inside].map(|place| {
         masses.iter().filter(|mass| mass.place == place).for_each(|mass| dense::add_scaled(&mut seen, 1.0, &mass.row));
@@ -83,10 +94,4 @@ fn at_masses<'a>(
         span,
         piece: Piece { error, ..Piece::exact(time, time, primer.into_iter().map(series::constant).collect()) },
     })
-}
-
-/// About the most that a unit of cost gains along the primer of a dual. It proves nothing.
-pub fn primer_peak(problem: &Problem, dual: &StatedDual) -> Result<f64> {
-    let pieces = primer_pieces(problem, dual, &dual.integrate(problem)?)?;
-    Ok(pieces.iter().map(PrimerPiece::sampled_peak).fold(0.0, f64::max))
 }

@@ -5,7 +5,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::solver::controls::{Impulse, ThrustArc};
+use crate::problem::requirement::Table;
+use crate::solver::controls::{Controls, Impulse, ThrustArc};
 use crate::solver::log::{Log, Stage, StageName};
 use crate::solver::options::Method;
 
@@ -32,35 +33,61 @@ impl fmt::Display for Status {
     }
 }
 
-/// A time in which the state is on a bound of a constraint.
+fn constraints_table() -> String {
+    Table::Constraints.key().into()
+}
+
+fn is_constraints_table(key: &str) -> bool {
+    key == Table::Constraints.key()
+}
+
+/// A time in which the state is on the boundary of a requirement.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Contact {
-    /// Which constraint, counted from 1.
+    /// `"constraints"`, which JSON leaves out; `"waypoints"`, `"corridors"` or `"keep_in"`.
+    #[serde(default = "constraints_table", skip_serializing_if = "is_constraints_table")]
+    pub table: String,
+    /// Which entry of that table, counted from 1.
     pub constraint: usize,
-    /// `"min"` or `"max"`.
+    /// Its name, if it has one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub name: Option<String>,
+    /// `"min"` or `"max"`; `"surface"` for a corridor or a zone; `"state"` for all that a waypoint fixes.
     pub bound: String,
+    /// For a range of a waypoint, which entry of the state, counted from 1.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub state: Option<usize>,
     /// On the problem's clock.
     pub start: f64,
     /// The same as `start` where the state only touches the bound.
     pub end: f64,
 }
 
-/// A part of the Lagrange multiplier of a constraint: a density on an interval, or a mass at an instant. Going back in
+/// A part of the Lagrange multiplier of a requirement: a density on an interval, or a mass at an instant. Going back in
 /// time, that of a `min` adds c(t) times itself to the costate, and that of a `max` subtracts.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Multiplier {
-    /// Which constraint, counted from 1.
+    /// As in [`Contact`].
+    #[serde(default = "constraints_table", skip_serializing_if = "is_constraints_table")]
+    pub table: String,
+    /// Which entry of that table, counted from 1.
     pub constraint: usize,
-    /// `"min"` or `"max"`.
+    /// `"min"` or `"max"`; `"surface"` for a corridor or a zone.
     pub bound: String,
+    /// For a waypoint, which entry of the state, counted from 1.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub state: Option<usize>,
     /// On the problem's clock.
     pub start: f64,
     /// The same as `start` for a mass.
     pub end: f64,
     /// The Chebyshev coefficients of the density on [`start`, `end`]; or the mass.
     pub chebyshev: Vec<f64>,
+    /// For a corridor or a zone, the same for each entry of a vector that is no longer than that. Else empty.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub vector: Vec<Vec<f64>>,
 }
 
 /// What a correction for the nonlinear flight did.
@@ -119,11 +146,18 @@ pub struct Record {
     /// Whether the plan passes a constraint by more than rounding, even if by no more than is allowed.
     #[serde(skip)]
     pub passes_a_constraint: bool,
+    /// With constraints, the start and the initial state that a replan had, so that the next can follow its path.
+    #[serde(skip)]
+    pub departure: Option<(f64, Vec<f64>)>,
 }
 
 impl Record {
     pub fn status(&self) -> Status {
         self.status
+    }
+
+    pub fn controls(&self) -> Controls {
+        Controls { impulses: self.impulses.clone(), arcs: self.arcs.clone() }
     }
 
     /// Whether this is a verdict that leaves nothing to try.

@@ -4,6 +4,7 @@
 
 use super::{Multiplier, Ray, StatedDual, Status, Verifier};
 use crate::influence::Preparation;
+use crate::problem::requirement::{Label, Table};
 use crate::solver::controls::{Controls, Impulse, ThrustArc};
 use crate::solver::moment::Precomputed;
 use crate::{Options, Problem};
@@ -32,7 +33,8 @@ fn stated(costate: &[f64], multipliers: &[Multiplier]) -> StatedDual {
 }
 
 fn multiplier(constraint: usize, bound: &str, [start, end]: [f64; 2], chebyshev: &[f64]) -> Multiplier {
-    Multiplier { constraint, bound: bound.into(), start, end, chebyshev: chebyshev.to_vec() }
+    let label = Label::new(Table::Constraints, constraint, &None);
+    Multiplier { bound: bound.into(), ..Multiplier::new(&label, (start, end), vec![chebyshev.to_vec()]) }
 }
 
 /// A dual that cannot be integrated is refused with an error, and proves nothing.

@@ -113,7 +113,7 @@ impl<'a> Verifier<'a> {
         let path = || cached(&flight, || controls.fly(problem));
         let terminal = TerminalFeasibility::new(self.moment, &controls, cost, path)?;
         let along = (self.is_full_problem && problem.is_constrained())
-            .then(|| PathFeasibility::new(problem, path()?))
+            .then(|| PathFeasibility::new(problem, path()?, cost))
             .transpose()?;
 
         let fault = self.fault(cost, broken_rule, &terminal, along.as_ref());
@@ -197,7 +197,7 @@ impl<'a> Verifier<'a> {
         }
         let depth = |part: &Multiplier| {
             let minima = along.iter().flat_map(|along| &along.deepest);
-            minima.filter(|(label, _)| part.belongs_to(*label)).map(|(_, lowest)| lowest.depth).fold(0.0, f64::max)
+            minima.filter(|(label, _)| part.belongs_to(label)).map(|(_, depth)| *depth).fold(0.0, f64::max)
         };
         let explained = dense::dot_abs(&bound.dual.costate, &miss.value)
             + ERROR_MARGIN * dense::dot_abs(&bound.dual.costate, &miss.error)

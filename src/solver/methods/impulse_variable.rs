@@ -3,10 +3,9 @@
 use crate::problem::gauge::Gauge;
 use crate::solver::optimisers::conic::{Affine, Conic};
 
-/// The unknowns of one channel of a gauge: its fuel, and the u that this buys.
+/// The unknowns of one channel of a gauge, by the u that they make.
 #[derive(Debug, Clone)]
 pub struct ImpulseVariable {
-    pub fuel: usize,
     pub input: Vec<Affine>,
 }
 
@@ -16,11 +15,10 @@ impl ImpulseVariable {
             let fuel = conic.unknown(unit_cost);
             let input: Vec<Affine> = (0..inputs).map(|_| Affine::unknown(conic.unknown(0.0))).collect();
             conic.norm_at_most(input.clone(), norm.p, Affine::unknown(fuel));
-            return Self { fuel, input };
+            return Self { input };
         }
         let fuel = conic.nonnegative_unknown(unit_cost);
         Self {
-            fuel,
             input: gauge.vertices()[channel]
                 .iter()
                 .map(|&entry| Affine::combination(&[entry], [&Affine::unknown(fuel)]))

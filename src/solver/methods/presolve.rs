@@ -54,16 +54,18 @@ pub fn boundary_outside_a_constraint(verifier: &Verifier) -> Result<Option<Recor
     let problem = verifier.moment().problem;
     let (first, last) = problem.elapsed();
     for (requirement, (start, end)) in problem.requirements() {
-        let (at_start, at_end, label) = (requirement.cut(start), requirement.cut(end), requirement.label());
+        let form = requirement.form();
+        let facing = [form.facing(start, &problem.initial), form.facing(end, &verifier.moment().anchor)];
+        let (at_start, at_end) = (form.cut(start, &facing[0]), form.cut(end, &facing[1]));
         let against: Vec<f64> = at_end.row.value.iter().map(|entry| -entry).collect();
         let best_end = -problem.target.iter().zip(&against).map(|(target, &y)| target.least_product(y)).sum::<f64>();
         let rays = [
             (start == first && dense::dot(&at_start.row.value, &problem.initial) < at_start.bound.value[0])
-                .then(|| (problem.start(), vec![0.0; against.len()])),
-            (end == last && best_end < at_end.bound.value[0]).then(|| (problem.end(), against.clone())),
+                .then(|| (problem.start(), &facing[0], vec![0.0; against.len()])),
+            (end == last && best_end < at_end.bound.value[0]).then(|| (problem.end(), &facing[1], against.clone())),
         ];
-        for (time, costate) in rays.into_iter().flatten() {
-            let multipliers = vec![Multiplier::mass(label, time, 1.0)];
+        for (time, mass, costate) in rays.into_iter().flatten() {
+            let multipliers = vec![Multiplier::mass(&form.label, time, mass)];
             if let Some(record) = verifier.refute(Ray::Stated(StatedDual { costate, multipliers }))? {
                 return Ok(Some(record.made_by("a test of the boundary values")));
             }

@@ -56,9 +56,13 @@ impl Witnessed {
             self.limit.is_some_and(|limit| (0..=100).any(|k| thrust(k) > limit * (1.0 + 1e-6)))
         };
         let breach = self.bands.iter().find_map(|band| self.breach(band, &flight));
+        let of_lengths = |value: &dyn Fn(usize) -> f64| (0..self.lengths).map(value).fold(0.0, f64::max);
+        let allowed_miss = of_lengths(&|i| 1e-8 * (sensitivity(flight.cost, i) + coast.sizes(0.0, end)[i]) + doubts[i]);
+        let breach = breach.or_else(|| self.round.as_ref()?.breach(&flight, allowed_miss));
+        let wrong_cost = format!("its burns cost {:e}, not {:e}", flight.cost, plan.cost());
         let faults = [
             ((0..n).any(misses), "it misses the target"),
-            ((flight.cost - plan.cost()).abs() > 1e-7 * plan.cost(), "the cost is not that of the burns"),
+            ((flight.cost - plan.cost()).abs() > 1e-7 * plan.cost(), wrong_cost.as_str()),
             (breach.is_some(), breach.as_deref().unwrap_or_default()),
             (
                 plan.arcs().iter().any(is_too_strong) || (self.limit.is_some() && !plan.impulses().is_empty()),

@@ -62,6 +62,7 @@ impl Witnessed {
         let burns = impulses.iter().map(|impulse| impulse.time).chain(arcs.iter().flat_map(|arc| [arc.start, arc.end]));
         let spike = self.spike.into_iter().flat_map(|(_, spike)| spike.stops());
         let ends = self.bands.iter().flat_map(|band| [band.from, band.to]);
+        let ends = ends.chain(self.round.iter().flat_map(|round| [round.from, round.to]));
         let mut stops: Vec<f64> =
             burns.chain(spike).chain(ends).chain([0.0, end]).filter(|t| (0.0..=end).contains(t)).collect();
         stops.sort_by(f64::total_cmp);

@@ -5,6 +5,7 @@
 
 mod contradiction;
 mod flight;
+mod round;
 mod spike;
 
 use std::f64::consts::TAU;
@@ -15,6 +16,7 @@ use lawden::{Constraint, Function, Impulse, Linear, Model, Problem, ProblemBuild
 
 use crate::random::{Case, Measure, dot, keplerian, linear, logarithmic, multiply, uniform};
 use flight::Flight;
+use round::Round;
 use spike::{Host, Spike, formulas};
 
 /// min + rise x spike(t) <= row . x <= max, between two times.
@@ -39,6 +41,7 @@ pub struct Witnessed {
     limit: Option<f64>,
     target: Vec<Target>,
     bands: Vec<Band>,
+    round: Option<Round>,
     /// A flight takes at least so many steps.
     steps: f64,
 }
@@ -51,8 +54,9 @@ impl Witnessed {
             if is_orbit { keplerian(random) } else { linear(random) };
         let (n, m, scale) = (sizes.len(), b(0.0).len() / sizes.len(), logarithmic(random, 1e-6, 1e6));
         if is_orbit && (has_engine || is_constrained) {
-            end = end.min((1.0 + 4.0 * random.f64()) * TAU / sizes[n - 1]);
-            description += ", cut to five orbits or fewer";
+            let most = if is_constrained { 20.0 } else { 5.0 };
+            end = end.min((1.0 + (most - 1.0) * random.f64()) * TAU / sizes[n - 1]);
+            description += &format!(", cut to {most} orbits or fewer");
         }
         let hosts = [Host::Weight, Host::Drift, if is_orbit { Host::Weight } else { Host::Input }, Host::Bound];
         let host = hosts[random.usize(..3 + usize::from(is_constrained))];
@@ -122,6 +126,7 @@ impl Witnessed {
             limit: None,
             target: Vec::new(),
             bands: Vec::new(),
+            round: None,
             steps: if is_constrained { 2_000.0 } else { 20.0 },
         };
         let size = scale * if is_orbit { problem.case.sizes[n - 1] } else { 1.0 };
@@ -182,6 +187,10 @@ impl Witnessed {
         }
         for _ in 0..if is_constrained { random.usize(1..=3) } else { 0 } {
             self.bands.push(self.band_around(&flight, random));
+        }
+        if is_constrained && self.lengths > 0 && random.bool() {
+            self.round = Round::around(&flight, self.lengths, random);
+            self.round.iter().for_each(|round| self.case.description += &format!(", round: {}", round.name()));
         }
         self.cost = flight.cost;
         let features = [(is_open, "ranges"), (self.limit.is_some(), "engine"), (!self.drift.is_empty(), "drift")];
@@ -247,6 +256,7 @@ impl Witnessed {
             .no_burns
             .into_iter()
             .fold(builder, |builder, (from, to)| builder.window(Window::no_burns(from, to)));
+        builder = self.round.iter().fold(builder, |builder, round| round.add_to(builder));
         self.limit.into_iter().fold(builder, ProblemBuilder::max_acceleration)
     }
 }

@@ -1,26 +1,30 @@
 //! Making a plan end where its program says that it does.
 //!
-//! The cone program ties each cell to the next to the accuracy of an interior point. Unstable dynamics magnify what
-//! that leaves over by many orders of magnitude. The least change that mends the end falls on the early burns, which
+//! The programs and the verifier integrate the dynamics in different ways. Unstable dynamics magnify the rounding
+//! between them by many orders of magnitude. The least change that mends the end falls on the early burns, which
 //! have the most effect, and is as small as the error was when it arose; so it mends the path on the way too.
 
+use super::scene::Scene;
 use crate::dense;
 use crate::error::Result;
 use crate::estimate::Estimate;
-use crate::solver::controls::Controls;
+use crate::influence::framed;
+use crate::solver::controls::{Controls, Forcing};
 use crate::solver::moment::MomentProblem;
 
 /// The problem is linear, so passes after the first only make up for the ridge and for rounding.
 const PASSES: usize = 3;
 
-/// The plan, with each burn scaled, and each steered impulse turned, as little as makes it end at `goal`. `units` are
-/// the sizes of the states.
-pub fn aimed_at(moment: &MomentProblem, mut controls: Controls, goal: &[f64], units: &[f64]) -> Result<Controls> {
-    let (problem, influence) = (moment.problem, moment.influence);
+/// The plan, with each burn scaled, and each steered impulse turned, as little as makes it meet the target.
+pub fn aimed(scene: &Scene, moment: &MomentProblem, mut controls: Controls) -> Result<Controls> {
+    let (problem, influence, units) = (moment.problem, moment.influence, &scene.state_units);
+    let forcing = Forcing::new(problem, &controls.impulses, &controls.arcs);
+    let last = framed::state_path(problem, &forcing.impulses, &forcing.arcs)?.last;
+    let goal: Vec<f64> = problem.target.iter().zip(last).map(|(target, x)| target.nearest(x)).collect();
     let in_states = |raw: Vec<f64>| influence.in_states(&Estimate::exact(raw)).value;
     let scaled = |state: Vec<f64>| state.into_iter().zip(units).map(|(entry, unit)| entry / unit);
     for _ in 0..PASSES {
-        let (mut residual, mut columns) = (dense::difference(goal, &moment.coast.value), Vec::new());
+        let (mut residual, mut columns) = (dense::difference(&goal, &moment.coast.value), Vec::new());
         let mut changes = Vec::new();
         for impulse in &controls.impulses {
             let gamma = influence.gamma_at(problem, impulse.time)?.value;

@@ -1,302 +1,373 @@
-//! The cone program of lower bounds on a mesh.
+//! The program of lower bounds on a support, which is needed only where the state rides along a boundary.
 //!
-//! Let each wall, sign (c . x - bound) >= 0, have a multiplier nu >= 0, and let the costate obey
-//! -dy = A'y dt + sign c dnu. Then every plan that keeps the walls has
+//! There the true multiplier is a density, and the primer stays at its limit. The masses of the `primal` program make it
+//! a sawtooth instead, whose teeth spoil the bound. So this program has densities as variables too, and holds the
+//! primer under its limit at samples. With an engine the primer may pass its limit, by a polynomial that is paid for.
 //!
-//!   integral of primer . dmu >= y(end) . x(end) - y(start) . x(start) - integral of y . w + integral of sign bound dnu.
-//!
-//! The right side is the *worth*. The program fixes it at 1 and makes the primer as low as it can, so that it has
-//! an optimum in every case: a level of 0 proves that there is no plan.
+//! It maximises the dual objective of `certificate::dual`. Its stages run backward in time, each through a cell and
+//! then its node, and its state is the costate of z.
 
-use super::bernstein::Bernstein;
-use super::mesh::{Cell, Discretisation, LocalWall};
-use super::primal::{gauge_of, lanes};
-use crate::chebyshev::fit::add_product;
-use crate::chebyshev::series::{self, LAST, Series};
+use super::polynomials::Polynomials;
+use super::scan::{Peak, PrimerScan};
+use super::scene::{Held, Scene, Side, TargetEnd};
+use super::support::{Support, span_at};
+use crate::chebyshev::extrema::minimum;
+use crate::chebyshev::{Piecewise, coordinate, series, time_at};
 use crate::dense;
-use crate::problem::gauge::{Gauge, PNorm};
+use crate::error::Result;
+use crate::influence::framed::multiply_at_nodes;
+use crate::problem::cost::Span;
+use crate::problem::requirement::{Label, slack};
 use crate::solver::certificate::{Multiplier, StatedDual};
-use crate::solver::optimisers::conic::{Affine, Conic};
+use crate::solver::log::Log;
+use crate::solver::optimisers::staircase::{Cone, Outcome, Stage, Staircase};
 
-/// A wall's multiplier on a cell: masses at its two ends, and a density at the nodes.
-#[derive(Debug, Clone)]
-pub struct Pressure {
-    pub masses: [f64; 2],
-    pub density: Series,
+/// The degree of what an engine gains above the limit.
+const EXCESS_DEGREE: usize = 3;
+
+/// The primer has about so many more degrees than the densities.
+pub const PRIMER_DEGREES: usize = 1;
+
+/// The share of the tolerance that bringing one density back into its cone may cost. Empirical.
+const STRAY_SHARE: f64 = 0.02;
+/// A channel gains little under this. Empirical.
+const LITTLE_GAIN: f64 = 0.3;
+
+/// A jump of the data is blurred over less than so many times the resolution of the clock.
+const NUDGE: f64 = 16.0;
+
+/// How fine the program is.
+#[derive(Clone, Copy)]
+pub struct Detail<'a> {
+    /// Of the densities. Those in a round cone have one less, since they have several entries and stray more.
+    pub degree: usize,
+    /// Of the samples in the cells that have none, as [`Support::samples`] counts it.
+    pub degree_elsewhere: usize,
+    pub ray_accuracy: f64,
+    /// For each cell, if given, the share by which the primer is held under its limit in the middle of it.
+    pub headroom: &'a [f64],
+    /// If given, the primer of the plan's own dual. A channel that gains little from it needs no row but at the checks.
+    pub guide: Option<&'a PrimerScan<'a>>,
+    /// Whether a requirement may have a multiplier between two times.
+    pub admits: &'a dyn Fn(&Label, (f64, f64)) -> bool,
 }
 
-/// In the user's units, scaled to a worth of one unit of fuel.
-#[derive(Debug, Clone)]
-pub struct Prices {
-    /// The height of the primer. The bound is a unit of fuel over this.
-    pub level: f64,
-    pub costate: Vec<f64>,
-    /// For each cell: its walls' multipliers, and the primer at the nodes.
-    pub pressures: Vec<Vec<Pressure>>,
-    pub primers: Vec<Vec<Series>>,
-    /// What the engine earns on each cell, as the program counts it.
-    pub earnings: Vec<f64>,
+pub struct Dual {
+    pub stated: StatedDual,
+    /// Whether the objective grows without limit along it. It is then scaled to an objective of one unit of cost.
+    pub is_ray: bool,
+    /// Where a density leaves a round cone between the samples, by enough to lower the bound.
+    pub strays: Vec<Peak>,
 }
 
-struct Builder<'a> {
-    stage: &'a Discretisation<'a>,
-    conic: Conic,
-    level: usize,
-}
-
-impl Builder<'_> {
-    /// Keeps the dual norm of `primer` under the level; or with an engine, returns by how much it is over.
-    fn bound(&mut self, gauge: &dyn Gauge, primer: Vec<Affine>) -> Affine {
-        let (mut over, mut ceiling) = (Affine::default(), Affine::unknown(self.level));
-        for channel in 0..gauge.channels() {
-            if self.stage.limit.is_some() && (channel == 0 || !gauge.shares_limit()) {
-                let excess = self.conic.nonnegative_unknown(0.0);
-                ceiling = Affine { constant: 0.0, terms: vec![(self.level, 1.0), (excess, 1.0)] };
-                over.add_term(excess, 1.0);
-            }
-            if let Some(PNorm { q, .. }) = gauge.smooth() {
-                self.conic.norm_at_most(primer.clone(), q, ceiling.clone());
-            } else {
-                let gain = Affine::combination(&lanes(gauge, channel, primer.len())[0], &primer);
-                self.conic.nonnegative(Affine::combination(&[1.0, -1.0], [&ceiling, &gain]));
-            }
-        }
-        over
-    }
-
-    /// Bounds the primer of an impulse at one end of a cell, where F'y is `costate`.
-    fn bound_instant(&mut self, index: usize, node: usize, costate: &[Affine]) {
-        let (cell, m) = (&self.stage.mesh[index], self.stage.problem.sizes().1);
-        if let Some(gauge) = gauge_of(self.stage, index).filter(|_| self.stage.limit.is_none()) {
-            let push: Vec<f64> = cell.push_at(node).iter().map(|entry| entry / cell.weight[node]).collect();
-            self.bound(
-                gauge,
-                dense::transposed(&push, m)
-                    .chunks(costate.len())
-                    .map(|row| Affine::combination(row, costate))
-                    .collect(),
-            );
-        }
-    }
-
-    /// A mass at one end of a cell. It lowers F'y going forward, and adds to the worth.
-    fn add_mass(&mut self, wall: &LocalWall, node: usize, costate: &mut [Affine], worth: &mut Affine) -> Affine {
-        let (units, unknown) = (&self.stage.units, self.conic.nonnegative_unknown(0.0));
-        let size = units.fuel / units.slack(wall);
-        costate.iter_mut().zip(&wall.row).for_each(|(y, row)| y.add_term(unknown, -size * row[node]));
-        worth.add_term(unknown, -size * wall.offset[node] - units.margin(wall) * units.fuel);
-        Affine { constant: 0.0, terms: vec![(unknown, size)] }
-    }
-
-    /// New unknowns for the costate, equal to `matrix`' times them being `value`.
-    fn costate(&mut self, time: f64, tie: Option<(&[f64], &[Affine])>) -> Vec<Affine> {
-        let (units, states) = (&self.stage.units, self.stage.units.states_at(time));
-        let costate: Vec<Affine> = states
-            .iter()
-            .map(|unit| Affine { constant: 0.0, terms: vec![(self.conic.unknown(0.0), units.fuel / unit)] })
-            .collect();
-        if let Some((matrix, value)) = tie {
-            for ((row, value), unit) in
-                dense::transposed(matrix, costate.len()).chunks(costate.len()).zip(value).zip(&states)
-            {
-                self.conic.zero(Affine::combination(
-                    &[unit / units.fuel, -unit / units.fuel],
-                    [&Affine::combination(row, &costate), value],
-                ));
-            }
-        }
-        costate
-    }
-}
-
-/// What a cell's part of the solution is read from.
-struct Handles {
-    masses: Vec<[Affine; 2]>,
-    densities: Vec<Vec<Affine>>,
-    primer: Vec<Vec<Affine>>,
-    earnings: Affine,
-}
-
-/// The best bound with densities of this `degree`.
-pub fn solve(stage: &Discretisation, degree: usize, accuracy: f64) -> Option<Prices> {
-    let (problem, units) = (stage.problem, &stage.units);
-    let mut conic = Conic::default();
-    let level = conic.nonnegative_unknown(1.0);
-    let mut builder = Builder { stage, conic, level };
-    let mut costate = builder.costate(problem.elapsed().0, None);
-    let mut worth = Affine::combination(&problem.initial.iter().map(|x| -x).collect::<Vec<_>>(), &costate);
-    let mut handles = Vec::new();
-    for (index, cell) in stage.mesh.iter().enumerate() {
-        handles.push(add_cell(&mut builder, index, degree, &mut costate, &mut worth));
-        costate = builder.costate(cell.end, Some((&cell.transition, &costate)));
-    }
-    for ((target, y), unit) in problem.target.iter().zip(&costate).zip(&units.states) {
-        // y is what pushes off the lower end, less what pushes off the upper end.
-        let mut rest = Affine::combination(&[unit / units.fuel], [y]);
-        if target.is_fixed() {
-            worth.add(target.min, y);
-            continue;
-        }
-        for (bound, sign) in [(target.min, 1.0), (target.max, -1.0)].into_iter().filter(|end| end.0.abs() < 1e9 * unit)
-        {
-            let push = builder.conic.nonnegative_unknown(0.0);
-            rest.add_term(push, -sign);
-            worth.add_term(push, sign * bound * units.fuel / unit);
-        }
-        builder.conic.zero(rest);
-    }
-    builder.conic.zero(Affine::combination(&[1.0 / units.fuel, -1.0], [&worth, &Affine::constant(1.0)]));
-
-    let x = &builder.conic.solve(accuracy)?.unknowns;
-    let at_nodes = |points: &[Affine], floor: f64| {
-        series::combine(
-            &points.iter().map(|point| point.value(x).max(floor)).collect::<Vec<_>>(),
-            &Bernstein::of_degree(points.len() - 1).basis,
-        )
-    };
-    let pressure = |(masses, density): (&[Affine; 2], &Vec<Affine>)| Pressure {
-        masses: masses.each_ref().map(|mass| mass.value(x).max(0.0)),
-        density: at_nodes(density, 0.0),
-    };
-    // On an open end of the target the costate is zero but for rounding, and must be so exactly.
-    let last = costate.iter().zip(&problem.target).zip(&units.states).map(|((y, target), unit)| {
-        let y = y.value(x);
-        if target.least_product(y).abs() < 1e9 * unit * y.abs() { y } else { 0.0 }
-    });
-    Some(Prices {
-        level: x[level].max(0.0),
-        costate: last.collect(),
-        pressures: handles.iter().map(|cell| cell.masses.iter().zip(&cell.densities).map(pressure).collect()).collect(),
-        primers: handles
-            .iter()
-            .map(|cell| cell.primer.iter().map(|points| at_nodes(points, f64::NEG_INFINITY)).collect())
-            .collect(),
-        earnings: handles.iter().map(|cell| cell.earnings.value(x)).collect(),
-    })
-}
-
-/// Takes F'y from just before a cell to just after it.
-fn add_cell(
-    builder: &mut Builder,
+/// A multiplier among the variables of a stage.
+struct Part {
     index: usize,
-    degree: usize,
-    costate: &mut Vec<Affine>,
-    worth: &mut Affine,
-) -> Handles {
-    let (stage, m) = (builder.stage, builder.stage.problem.sizes().1);
-    let cell: &Cell = &stage.mesh[index];
-    let walls: Vec<&LocalWall> = stage.walls_on(cell).collect();
-    let is_on = |other: Option<usize>, wall: &LocalWall| {
-        other.and_then(|k| stage.mesh.get(k)).is_some_and(|cell| cell.walls.iter().any(|w| w.wall == wall.wall))
-    };
-    let mut masses = vec![[Affine::default(), Affine::default()]; walls.len()];
-    // A wall that begins here does not bind the state before an impulse here, so that impulse sees the costate
-    // before the wall's mass. Likewise at the end. Elsewhere the two sides of a mass cover the instant.
-    for begins in [false, true] {
-        if begins && walls.iter().any(|wall| !is_on(index.checked_sub(1), wall)) {
-            builder.bound_instant(index, 0, costate);
-        }
-        for (k, wall) in walls.iter().enumerate().filter(|(_, wall)| is_on(index.checked_sub(1), wall) != begins) {
-            masses[k][0] = builder.add_mass(wall, 0, costate, worth);
-        }
-    }
-
-    // What a unit of each density's control point takes from F'y along the cell.
-    let (mut densities, mut losses) = (Vec::new(), Vec::new());
-    for wall in &walls {
-        let size = stage.units.fuel / stage.units.slack(wall) / cell.width();
-        let mut points = Vec::new();
-        for basis in &Bernstein::of_degree(degree).basis {
-            let (unknown, shape) = (builder.conic.nonnegative_unknown(0.0), basis.map(|v| v * size));
-            worth.add_term(
-                unknown,
-                -cell.integral(&wall.offset, &shape)
-                    - stage.units.margin(wall) * stage.units.fuel / (degree + 1) as f64,
-            );
-            losses.push((unknown, wall.row.iter().map(|row| cell.running(row, &shape)).collect::<Vec<Series>>()));
-            points.push(Affine { constant: 0.0, terms: vec![(unknown, size)] });
-        }
-        densities.push(points);
-    }
-    let (mut primer, mut earnings) = (vec![Vec::new(); m], Affine::default());
-    let form = Bernstein::of_degree(
-        (cell.degree + 1).max(if walls.is_empty() { 1 } else { degree + 2 + cell.degree / 3 }).min(12),
-    );
-    if let Some(gauge) = gauge_of(stage, index) {
-        let push: Vec<Series> =
-            cell.push.iter().map(|entry| std::array::from_fn(|j| entry[j] / cell.weight[j])).collect();
-        let lost = |(_, loss): &(usize, Vec<Series>), input: usize| {
-            let mut sum = series::ZERO;
-            loss.iter().zip(push.chunks(m)).for_each(|(loss, row)| add_product(&mut sum, loss, &row[input]));
-            sum
-        };
-        let lost: Vec<Vec<Series>> =
-            (0..m).map(|input| losses.iter().map(|loss| lost(loss, input)).collect()).collect();
-        for (control, basis) in form.controls.iter().zip(&form.basis) {
-            let point = |input: usize| {
-                let mut point = Affine::combination(
-                    &push.chunks(m).map(|row| series::dot(control, &row[input])).collect::<Vec<_>>(),
-                    &*costate,
-                );
-                losses
-                    .iter()
-                    .zip(&lost[input])
-                    .for_each(|(loss, lost)| point.add_term(loss.0, -series::dot(control, lost)));
-                point
-            };
-            let points: Vec<Affine> = (0..m).map(point).collect();
-            primer.iter_mut().zip(&points).for_each(|(list, point)| list.push(point.clone()));
-            earnings
-                .add(stage.limit.unwrap_or(0.0) * cell.integral(&cell.weight, basis), &builder.bound(gauge, points));
-        }
-    } else {
-        primer.clear();
-    }
-    worth.add(-1.0, &earnings);
-    for (i, y) in costate.iter_mut().enumerate() {
-        losses.iter().for_each(|(unknown, loss)| y.add_term(*unknown, -loss[i][LAST]));
-    }
-    let ending: Vec<usize> = (0..walls.len()).filter(|&k| !is_on(Some(index + 1), walls[k])).collect();
-    ending.iter().for_each(|&k| masses[k][1] = builder.add_mass(walls[k], LAST, costate, worth));
-    if !ending.is_empty() {
-        builder.bound_instant(index, LAST, costate);
-    }
-    // The offsets hold what the drift adds inside the cell; this is what it leaves at the end.
-    worth.add(-1.0, &Affine::combination(&cell.drift, &*costate));
-    Handles { masses, densities, primer, earnings }
+    /// On the user's clock.
+    interval: (f64, f64),
+    side: Side,
+    polynomials: Polynomials,
 }
 
-impl Prices {
-    /// As a result lists them, times `factor`. Multipliers that are only the interior point's blur are left out.
-    pub fn stated(&self, stage: &Discretisation, factor: f64) -> StatedDual {
-        let (problem, mut parts) = (stage.problem, Vec::new());
-        for (cell, pressures) in stage.mesh.iter().zip(&self.pressures) {
-            for (local, pressure) in stage.walls_on(cell).zip(pressures) {
-                let wall = &problem.setting.path_constraints[local.wall];
-                let dust = 1e-13 * stage.units.fuel / stage.units.slack(local);
-                let (start, end) = (
-                    problem.clock_between(wall.from, wall.to, cell.start),
-                    problem.clock_between(wall.from, wall.to, cell.end),
+/// A stage that is being built. Its `next` is the costate at the time that has been reached.
+struct Builder<'a> {
+    scene: &'a Scene<'a>,
+    stage: Stage,
+    /// The first variables, each of which adds to an entry of the costate at the end.
+    target_ends: Vec<TargetEnd>,
+    masses: Vec<Part>,
+    densities: Vec<Part>,
+    /// For each channel with a limit of its own; and the excess that a variable of 1 stands for.
+    excess: Option<(Polynomials, f64)>,
+}
+
+pub fn solve(scene: &Scene, support: &Support, detail: Detail, log: &Log) -> Result<Dual> {
+    let backward = (0..support.nodes.len()).rev();
+    let mut built = backward.map(|k| Builder::build(scene, support, k, detail)).collect::<Result<Vec<_>>>()?;
+    let stages = built.iter_mut().map(|builder| std::mem::replace(&mut builder.stage, Stage::new(0, 0))).collect();
+    let program = Staircase { states: scene.state_units.len(), stages };
+    let solution = program.solve(scene.accuracy(), detail.ray_accuracy, &|| log.is_cut_short());
+    log.note(|| solution.summary("bound", support.nodes.len()));
+
+    let is_ray = solution.outcome == Outcome::Unbounded;
+    let unit = scene.cost_unit / if is_ray { solution.cost.abs() } else { 1.0 };
+    let mut stated = StatedDual { costate: vec![0.0; program.states], multipliers: Vec::new() };
+    for (end, value) in built[0].target_ends.iter().zip(solution.unknowns(0)) {
+        stated.costate[end.state] += end.sign * value * unit / scene.state_units[end.state];
+    }
+    let mut strays = Vec::new();
+    for (k, builder) in built.iter().enumerate().rev() {
+        for part in builder.masses.iter().chain(&builder.densities) {
+            let (held, width) = (&scene.held[part.index], part.polynomials.end - part.polynomials.start);
+            let entries =
+                part.polynomials.read(solution.unknowns(k), unit / held.unit / if width > 0.0 { width } else { 1.0 });
+            if entries.len() > 1 && width > 0.0 {
+                let (allowed, (start, end)) =
+                    (STRAY_SHARE * scene.tolerance * scene.cost_unit / held.unit / width, part.interval);
+                let dips = slack::dips(&entries.iter().map(|entry| series::padded(entry)).collect::<Vec<_>>(), allowed);
+                strays.extend(dips.iter().map(|dip| Peak {
+                    time: time_at(start, end, dip.x),
+                    height: dip.value / allowed,
+                    requirement: None,
+                }));
+            }
+            add_multipliers(&mut stated.multipliers, held, part.interval, entries);
+        }
+    }
+    Ok(Dual { stated, is_ray, strays })
+}
+
+/// That of an equality has either sign, and is shared out between its two sides.
+fn add_multipliers(all: &mut Vec<Multiplier>, held: &Held, interval: (f64, f64), mut entries: Vec<Vec<f64>>) {
+    if held.requirement.is_equality() {
+        let signed = series::padded(&entries[0]);
+        let accuracy = f64::EPSILON * series::enclosure(&signed);
+        let (lift, mirror) = (-minimum(&signed, accuracy).1, Label { bound: Label::MAX, ..held.form.label.clone() });
+        if minimum(&signed.map(|c| -c), accuracy).1 >= 0.0 {
+            dense::scale(&mut entries[0], -1.0);
+            return all.push(Multiplier::new(&mirror, interval, entries));
+        } else if lift > 0.0 {
+            entries[0][0] += lift;
+            all.push(Multiplier::new(&mirror, interval, vec![vec![lift]]));
+        }
+    }
+    all.push(Multiplier::new(&held.form.label, interval, entries));
+}
+
+impl<'a> Builder<'a> {
+    fn build(scene: &'a Scene<'a>, support: &Support, k: usize, detail: Detail) -> Result<Self> {
+        let (problem, node, is_last) = (scene.problem, &support.nodes[k], k + 1 == support.nodes.len());
+        let target_ends = if is_last { scene.target_ends() } else { Vec::new() };
+        let impulse_span = span_at(problem, node.time).filter(|_| scene.limit.is_none());
+        let input = impulse_span.map(|_| problem.input_matrix(node.time)).transpose()?;
+
+        let mut count = target_ends.len();
+        let mut part = |index: usize, interval: (f64, f64), side: Side, degree: usize| {
+            let (held, elapsed) = (&scene.held[index], (scene.elapsed(interval.0), scene.elapsed(interval.1)));
+            (!held.is_mirror() && (detail.admits)(&held.form.label, interval)).then(|| Part {
+                index,
+                interval,
+                side,
+                polynomials: Polynomials::new(&mut count, held.form.size(), degree, elapsed),
+            })
+        };
+        let rows = scene.rows_at(node.time, input.as_deref()).into_iter();
+        let masses = rows.filter_map(|(index, side)| part(index, (node.time, node.time), side, 0)).collect();
+        let riding = node.near.iter().copied().filter(|&i| node.rides && scene.held[i].covers(support.interval(k)));
+        let densities = riding
+            .filter_map(|index| {
+                part(
+                    index,
+                    support.interval(k),
+                    Side::After,
+                    detail.degree - usize::from(scene.held[index].form.size() > 1),
+                )
+            })
+            .collect();
+        let cell_span = if is_last { None } else { support.span_of(problem, k) };
+        let excess = cell_span.zip(scene.limit).filter(|_| node.thrust.is_some()).map(|(span, limit)| {
+            let channels = if span.gauge.shares_limit() { 1 } else { span.gauge.channels() };
+            let (start, end) = support.interval(k);
+            let capacity = limit * (end - start) * span.weight.at((start + end) / 2.0) / scene.cost_unit;
+            let polynomials =
+                Polynomials::new(&mut count, channels, EXCESS_DEGREE, (scene.elapsed(start), scene.elapsed(end)));
+            (polynomials, capacity.recip().min(1.0))
+        });
+
+        let stage = Stage::new(count, scene.state_units.len());
+        let mut builder = Self { scene, stage, target_ends, masses, densities, excess };
+        if is_last {
+            builder.begin();
+        } else {
+            builder.pass_cell(support, k, cell_span, detail);
+        }
+        builder.add_masses(node.time, Side::After);
+        if let Some((span, input)) = impulse_span.zip(input) {
+            builder.require_primer(
+                span,
+                node.time,
+                1.0,
+                None,
+                &scene.frames.pulled_back(scene.elapsed(node.time), input),
+            );
+        }
+        builder.add_masses(node.time, Side::Before);
+        if k == 0 {
+            builder.charge(&scene.frames.constants(problem.elapsed().0, &problem.initial));
+        }
+        Ok(builder)
+    }
+
+    /// Takes the costate times a change of z off the objective.
+    fn charge(&mut self, change: &[f64]) {
+        let gained = dense::apply_transposed(&self.stage.next, change, self.stage.form_length());
+        dense::add_scaled(&mut self.stage.cost, 1.0 / self.scene.cost_unit, &gained);
+    }
+
+    /// Adds a variable times the cut `row` . x >= `bound`, in units of cost, at the time that has been reached.
+    fn add_cut(&mut self, variable: usize, time: f64, row: &[f64], bound: f64) {
+        let (time, length) = (self.scene.elapsed(time), self.stage.form_length());
+        let panel = self.scene.frames.panel_at(time);
+        let framed = dense::apply_transposed(&panel.forward.at_time(time), row, row.len());
+        self.stage
+            .next
+            .chunks_exact_mut(length)
+            .zip(framed)
+            .for_each(|(form, c)| form[variable] += self.scene.cost_unit * c);
+        self.stage.cost[variable] += dense::dot(row, &panel.drifted.at_time(time)) - bound;
+    }
+
+    fn begin(&mut self) {
+        let scene = self.scene;
+        for variable in 0..self.target_ends.len() {
+            let TargetEnd { state, sign, value, is_fixed } = self.target_ends[variable];
+            let factor = sign / scene.state_units[state];
+            let row: Vec<f64> = (0..scene.state_units.len()).map(|i| factor * f64::from(i == state)).collect();
+            self.add_cut(variable, scene.problem.end(), &row, factor * value);
+            let cone = if is_fixed { Cone::Free } else { Cone::Nonnegative };
+            self.stage.require(cone)[variable] = 1.0;
+        }
+    }
+
+    fn add_masses(&mut self, time: f64, side: Side) {
+        let (scene, masses) = (self.scene, std::mem::take(&mut self.masses));
+        for part in masses.iter().filter(|part| part.side == side) {
+            let (held, elapsed) = (&scene.held[part.index], scene.elapsed(time));
+            let (mut rows, bounds) = (held.form.rows.at(elapsed), held.form.bound.at(elapsed));
+            dense::scale(&mut rows, 1.0 / held.unit);
+            for (entry, (row, bound)) in rows.chunks_exact(scene.state_units.len()).zip(bounds).enumerate() {
+                self.add_cut(part.polynomials.first + entry, time, row, bound / held.unit);
+            }
+            require_admissible(&mut self.stage, held, &part.polynomials, &[]);
+        }
+        self.masses = masses;
+    }
+
+    fn pass_cell(&mut self, support: &Support, k: usize, span: Option<&Span>, detail: Detail) {
+        let (scene, (start, end)) = (self.scene, support.interval(k));
+        let degree = if self.densities.is_empty() { detail.degree_elsewhere } else { detail.degree + PRIMER_DEGREES };
+        let samples = support.samples(k, self.excess.map_or(degree, |excess| degree.max(excess.0.degree)));
+        let inside: Vec<f64> = samples.iter().map(|&time| scene.elapsed(time)).collect();
+        for part in &self.densities {
+            require_admissible(&mut self.stage, &scene.held[part.index], &part.polynomials, &inside);
+        }
+        if let Some(((polynomials, unit), (span, limit))) = self.excess.zip(span.zip(scene.limit)) {
+            let weights = polynomials.mean_weights(span);
+            for channel in 0..polynomials.entries {
+                polynomials.add_to(
+                    &mut self.stage.cost,
+                    channel,
+                    unit * limit * (end - start) / scene.cost_unit,
+                    &weights,
                 );
-                let density = series::from_values(&pressure.density);
-                let density = &density[..series::significant_length(&density, 1e-14 * series::enclosure(&density))];
-                let candidates = [
-                    (start, start, &pressure.masses[..1], 1.0),
-                    (start, end, density, cell.width()),
-                    (end, end, &pressure.masses[1..], 1.0),
-                ];
-                for (start, end, values, _) in candidates.into_iter().filter(|part| part.2[0] * part.3 > dust) {
-                    let chebyshev = values.iter().map(|value| value * factor).collect();
-                    parts.push(Multiplier {
-                        constraint: wall.label.constraint,
-                        bound: wall.label.bound.into(),
-                        start,
-                        end,
-                        chebyshev,
-                    });
+                for point in polynomials.control_points() {
+                    polynomials.add_to(self.stage.require(Cone::Nonnegative), channel, 1.0, point);
                 }
             }
         }
-        StatedDual { costate: self.costate.iter().map(|y| y * factor).collect(), multipliers: parts }
+        // The data of the cell hold up to its ends, where those of the nodes may differ.
+        let (nudge, span) = (
+            (NUDGE * scene.problem.setting.horizon.resolution()).min((end - start) / 4.0),
+            span.filter(|_| scene.limit.is_none() || self.excess.is_some()),
+        );
+        let mut reached = end;
+        for time in [end - nudge].into_iter().chain(samples.into_iter().rev()).chain([start + nudge]) {
+            let Some(span) = span.filter(|_| time <= reached && time >= start + nudge) else { continue };
+            self.retreat(time, std::mem::replace(&mut reached, time));
+            let is_check = support.nodes[k].checks.iter().any(|check| check.time == time);
+            let guide = detail.guide.filter(|_| !is_check).and_then(|guide| guide.at(scene.elapsed(time)));
+            let headroom =
+                detail.headroom.get(k).map_or(0.0, |most| most * (1.0 - coordinate(start, end, time).powi(2)));
+            self.require_primer(
+                span,
+                time,
+                1.0 - headroom,
+                guide.as_deref(),
+                &scene.frames.panel_at(scene.elapsed(time)).push.at_time(scene.elapsed(time)),
+            );
+        }
+        self.retreat(start, reached);
+    }
+
+    fn retreat(&mut self, to: f64, from: f64) {
+        let (scene, length, n) = (self.scene, self.stage.form_length(), self.scene.state_units.len());
+        for leg in scene.frames.legs(scene.elapsed(to), scene.elapsed(from)).rev() {
+            if let Some(exit) = leg.exit {
+                self.charge(&exit.shift);
+                self.stage.next = dense::multiply(&dense::transposed(&exit.transition, n), &self.stage.next, n);
+            }
+            let data = self
+                .densities
+                .iter()
+                .map(|part| scene.held[part.index].form)
+                .flat_map(|form| [&form.rows, &form.bound]);
+            for pair in
+                Piecewise::common_edges(data, leg.start, leg.end).windows(2).filter(|_| !self.densities.is_empty())
+            {
+                let (start, end) = (pair[0], pair[1]);
+                let (forward, drifted) =
+                    (leg.panel.forward.values_on(start, end), leg.panel.drifted.values_on(start, end));
+                let weights = self
+                    .densities
+                    .iter()
+                    .map(|part| part.polynomials)
+                    .max_by_key(|own| own.degree)
+                    .map_or(Vec::new(), |own| own.quadrature(start, end));
+                let moments =
+                    |values: &series::Series| weights.iter().map(|row| series::dot(row, values)).collect::<Vec<f64>>();
+                for Part { index, polynomials, .. } in &self.densities {
+                    let held = &scene.held[*index];
+                    let (rows, bounds) = (held.form.rows.values_on(start, end), held.form.bound.values_on(start, end));
+                    for (place, values) in multiply_at_nodes(&rows, &forward, n).iter().enumerate() {
+                        let form = &mut self.stage.next[place % n * length..][..length];
+                        polynomials.add_to(form, place / n, scene.cost_unit / held.unit, &moments(values));
+                    }
+                    for (entry, mut offset) in multiply_at_nodes(&rows, &drifted, n).into_iter().enumerate() {
+                        dense::add_scaled(&mut offset, -1.0, &bounds[entry]);
+                        polynomials.add_to(&mut self.stage.cost, entry, 1.0 / held.unit, &moments(&offset));
+                    }
+                }
+            }
+        }
+    }
+
+    /// Keeps the gain of every channel under a `level`, plus any excess. `push` is F^-1 B.
+    fn require_primer(&mut self, span: &Span, time: f64, level: f64, guide: Option<&[f64]>, push: &[f64]) {
+        let ((n, m), length, gauge) = (self.scene.problem.sizes(), self.stage.form_length(), &*span.gauge);
+        let mut primer = dense::multiply(&dense::transposed(push, m), &self.stage.next, n);
+        dense::scale(&mut primer, gauge.strength() / span.weight.at(time));
+        let add_limit = |form: &mut [f64], channel: usize| {
+            form[length - 1] += level;
+            if let Some((excess, unit)) = self.excess {
+                excess.add_to(form, channel % excess.entries, unit, &excess.at(self.scene.elapsed(time)));
+            }
+        };
+        if let Some(norm) = gauge.smooth() {
+            let (first, rest) = self.stage.require(Cone::Norm(norm.dual(), 1 + m)).split_at_mut(length);
+            add_limit(first, 0);
+            rest.copy_from_slice(&primer);
+        }
+        for (channel, vertex) in gauge.vertices().iter().enumerate() {
+            if guide.is_some_and(|primer| dense::dot(vertex, primer) < LITTLE_GAIN) {
+                continue;
+            }
+            let form = self.stage.require(Cone::Nonnegative);
+            primer.chunks_exact(length).zip(vertex).for_each(|(entry, share)| dense::add_scaled(form, -share, entry));
+            add_limit(form, channel);
+        }
+    }
+}
+
+/// Keeps a multiplier in the cone of its requirement. `inside` are the samples of its cell.
+fn require_admissible(stage: &mut Stage, held: &Held, polynomials: &Polynomials, inside: &[f64]) {
+    let length = stage.form_length();
+    if held.requirement.is_equality() {
+        return polynomials.variables(0).for_each(|variable| stage.require(Cone::Free)[variable] = 1.0);
+    }
+    let points =
+        if held.form.size() == 1 { polynomials.control_points().to_vec() } else { polynomials.sampled(inside) };
+    for weights in points {
+        let rows = stage.require(held.cone()).chunks_exact_mut(length);
+        rows.enumerate().for_each(|(entry, form)| polynomials.add_to(form, entry, 1.0, &weights));
     }
 }

@@ -1,23 +1,44 @@
-//! Constraints on the state, held at every time.
+//! Requirements on the state, held at every time: exchange on burn times and constraint times together.
 //!
-//! The horizon is cut into a `mesh` of short cells. On it two cone programs bracket the optimum: the `primal` has
-//! impulses and polynomial thrust and keeps the state within its walls, and the `dual` has masses and polynomial
-//! densities for multipliers and keeps the primer within its limit. Both ask their bounds of `bernstein` control
-//! points, so that they hold between the nodes too. `refine` cuts the cells that the `indicators` name; `shorten`
-//! then solves for the `structure` that it reads off the fine plan. `ray` looks for a proof that there is no
-//! plan, and `by_lmi` gives the paper's bound.
+//! A `support` is the times in use. The `primal` program finds the best plan that burns only at them and keeps the
+//! requirements at them. A `scan` then finds where that plan breaks one, and where the primer of its multipliers says
+//! that a burn would pay; and `refine` adds those times. So the work follows the contacts, and not the horizon. Where
+//! the state rides along a boundary, cells get polynomial thrust, the `dual` program gives the bound, and `gaps` says
+//! which cells to split.
+//!
+//! | File | Job |
+//! |---|---|
+//! | `scene`, `support` | The problem in the programs' units; the times in use |
+//! | `polynomials`, `burn`, `primal`, `dual` | The two programs and their variables |
+//! | `scan`, `gaps`, `activity` | What a solution does between the times in use, and at them |
+//! | `seeds`, `refine`, `search` | The first support, the next one, and the loop |
+//! | `conflict` | The proof that there is no plan |
+//! | `draft`, `fuse`, `merge`, `thin`, `shorten`, `aim` | From the plan of the search to one that a person can read |
+//! | `by_lmi` | The paper's bound |
+//! | `course`, `warm` | What runs in a solve; and in a replan that needs no search |
 
+mod activity;
 mod aim;
-mod bernstein;
+mod burn;
 mod by_lmi;
+mod conflict;
+mod course;
+mod draft;
 mod dual;
-mod indicators;
-mod mesh;
+mod fuse;
+mod gaps;
+mod merge;
+mod polynomials;
 mod primal;
-mod ray;
 mod refine;
-mod scaling;
+mod scan;
+mod scene;
+mod search;
+mod seeds;
 mod shorten;
-mod structure;
+mod support;
+mod thin;
+mod warm;
 
-pub use refine::solve;
+pub use course::{may_keep_requirements, solve};
+pub use warm::replan;

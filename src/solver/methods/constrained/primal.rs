@@ -1,328 +1,327 @@
-//! The cone program of plans on a mesh. Every solution keeps the constraints at all times.
+//! The program of plans on a support. A stage is a node and its cell, and its state is the z of `problem::frames`.
+//!
+//! The requirements are held at the nodes and at the samples only, so a solution must be scanned for breaches between
+//! them. The multipliers of those rows are masses, and with the costate they are a dual of the problem in continuous
+//! time.
 
-use std::ops::Range;
+use super::burn::Burn;
+use super::scan::Peak;
+use super::scene::{Scene, Side, TargetEnd};
+use super::support::{Node, Support, span_at};
+use crate::chebyshev::series;
+use crate::dense;
+use crate::error::Result;
+use crate::problem::requirement::Label;
+use crate::solver::certificate::{Multiplier, StatedDual};
+use crate::solver::controls::{Controls, Impulse, ThrustArc};
+use crate::solver::log::Log;
+use crate::solver::optimisers::staircase::{Cone, Outcome, Solution, Stage, Staircase};
 
-use super::bernstein::Bernstein;
-use super::mesh::{Cell, Discretisation, LocalWall};
-use crate::chebyshev::fit::add_product;
-use crate::chebyshev::series::{self, LAST, Series, TABLES};
-use crate::chebyshev::{Piece, time_at};
-use crate::problem::gauge::{Gauge, Input, PNorm};
-use crate::solver::methods::impulse_variable::ImpulseVariable;
-use crate::solver::optimisers::conic::{Affine, Conic};
+/// A ray of this program only says where to add burns.
+const RAY_ACCURACY: f64 = 1e-9;
+/// The share of the tolerance that arcs may cost beyond what the program pays for them.
+const UNPAID_SHARE: f64 = 0.03;
+/// A slack is small under this share of its size. Empirical.
+const TIGHT: f64 = 0.3;
 
-/// An impulse that the program may use, at the start or the end of a cell.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Shot {
-    pub cell: usize,
-    pub at_end: bool,
-    pub channel: usize,
-}
-
-/// Thrust that the program may use: one polynomial over some cells.
-#[derive(Debug, Clone, PartialEq)]
-pub struct Burst {
-    pub cells: Range<usize>,
-    pub channel: usize,
-    pub degree: usize,
-}
-
-#[derive(Debug, Clone, Default)]
-pub struct Menu {
-    pub shots: Vec<Shot>,
-    pub bursts: Vec<Burst>,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Goal {
-    /// Least fuel, made dearer by this much towards the ends of the horizon to break ties in favour of few burns.
-    Fuel {
-        tilt: f64,
-    },
+#[derive(Clone, Copy)]
+pub enum Goal<'a> {
+    /// With each node's impulse and thrust made dearer by these shares, if there are any.
+    Fuel(&'a [[f64; 2]]),
+    /// The least limit on the thrust. It is one more state, which never changes.
     WeakestEngine,
 }
 
-/// In the user's units.
+impl Goal<'_> {
+    pub const FUEL: Self = Self::Fuel(&[]);
+}
+
+/// What a solution does at a node and in its cell. Each burn comes with its cost.
 #[derive(Debug, Clone, Default)]
-pub struct Solved {
-    pub menu: Menu,
-    /// The cost, or the engine's limit.
-    pub optimum: f64,
-    /// The cost of each shot, and its u over the gauge's strength.
-    pub shots: Vec<(f64, Vec<f64>)>,
-    /// The cost of each burst, and its rate of fuel or, if it is steered, its u.
-    pub bursts: Vec<(f64, Piece)>,
-    /// For each cell, the slack of each of its walls at the nodes.
-    pub slacks: Vec<Vec<Series>>,
-    /// The state at the start of each cell, and at the end.
-    pub states: Vec<Vec<f64>>,
+pub struct Usage {
+    pub impulse: Option<(f64, Impulse)>,
+    pub arc: Option<(f64, ThrustArc)>,
+    /// The requirements whose slack at the node is small.
+    pub tight: Vec<usize>,
 }
 
-impl Shot {
-    pub fn time(self, stage: &Discretisation) -> f64 {
-        if self.at_end { stage.mesh[self.cell].end } else { stage.mesh[self.cell].start }
+impl Usage {
+    pub fn costs(&self) -> [f64; 2] {
+        [self.impulse.as_ref().map_or(0.0, |burn| burn.0), self.arc.as_ref().map_or(0.0, |burn| burn.0)]
     }
 }
 
-pub fn gauge_of<'a>(stage: &Discretisation<'a>, cell: usize) -> Option<&'a dyn Gauge> {
-    Some(&*stage.problem.setting.spans[stage.mesh[cell].span?].gauge)
+#[derive(Debug, Clone, Default)]
+pub struct Primal {
+    /// For each node, and then for the scene's tail. Empty if the program has no solution; the dual is then a ray.
+    pub usage: Vec<Usage>,
+    /// The part of the cost that the program has not seen, and where it arises if it matters: see [`Burn::unpaid`].
+    pub unpaid: f64,
+    pub strays: Vec<Peak>,
+    /// Of the engine's limit.
+    pub breaches: Vec<Peak>,
+    pub dual: StatedDual,
+    /// For [`Goal::WeakestEngine`].
+    pub least_limit: f64,
 }
 
-/// The directions in which a channel's unknowns push: the axes if it is steered, else its vertex.
-pub fn lanes(gauge: &dyn Gauge, channel: usize, inputs: usize) -> Vec<Vec<f64>> {
-    let scaled = |direction: &Input| direction.iter().map(|entry| entry * gauge.strength()).collect();
-    gauge.free_directions(channel, inputs).iter().map(scaled).collect()
-}
+impl Primal {
+    pub fn is_plan(&self) -> bool {
+        !self.usage.is_empty()
+    }
 
-/// Every channel, on every cell and at every edge.
-pub fn full_menu(stage: &Discretisation) -> Menu {
-    let mut menu = Menu::default();
-    for cell in 0..stage.mesh.len() {
-        for channel in 0..gauge_of(stage, cell).map_or(0, |gauge| gauge.channels()) {
-            menu.bursts.push(Burst { cells: cell..cell + 1, channel, degree: 2 });
-            let sides =
-                [false, true].into_iter().filter(|&at_end| stage.limit.is_none() && (!at_end || stage.owns_end(cell)));
-            menu.shots.extend(sides.map(|at_end| Shot { cell, at_end, channel }));
+    pub fn cost(&self) -> f64 {
+        self.usage.iter().flat_map(Usage::costs).sum()
+    }
+
+    pub fn controls(&self) -> Controls {
+        Controls {
+            impulses: self.usage.iter().filter_map(|usage| Some(usage.impulse.clone()?.1)).collect(),
+            arcs: self.usage.iter().filter_map(|usage| Some(usage.arc.clone()?.1)).collect(),
         }
     }
-    menu
 }
 
-/// An unknown of a burst, and what a unit of it adds to z along one cell.
-type Effect = (usize, Vec<Series>);
+/// What the rows of a stage from `row` on stand for.
+#[derive(Clone, Copy)]
+enum Meaning {
+    Requirement { index: usize, time: f64 },
+    Target { state: usize, sign: f64 },
+}
 
+/// A stage that is being built. Its `next` is z at the time that has been reached.
 struct Builder<'a> {
-    stage: &'a Discretisation<'a>,
-    conic: Conic,
-    goal: Goal,
-    /// The engine's limit over its stated value.
-    strength: Affine,
+    scene: &'a Scene<'a>,
+    stage: Stage,
+    impulse: Option<Burn<'a>>,
+    thrust: Option<Burn<'a>>,
+    meanings: Vec<(usize, Meaning)>,
 }
 
-impl Builder<'_> {
-    fn price(&self, time: f64) -> f64 {
-        let (start, end) = self.stage.problem.elapsed();
-        match self.goal {
-            Goal::Fuel { tilt } => 1.0 + tilt * (2.0 * (time - start) / (end - start) - 0.9).powi(2),
-            Goal::WeakestEngine => 1e-9,
-        }
+pub fn solve(scene: &Scene, support: &Support, goal: Goal, log: &Log) -> Result<Primal> {
+    let mut built =
+        (0..support.nodes.len()).map(|k| Builder::build(scene, support, k, goal)).collect::<Result<Vec<_>>>()?;
+    let states = scene.state_units.len() + usize::from(matches!(goal, Goal::WeakestEngine));
+    let stages = built.iter_mut().map(|builder| std::mem::replace(&mut builder.stage, Stage::new(0, 0))).collect();
+    let solution = Staircase { states, stages }.solve(scene.accuracy(), RAY_ACCURACY, &|| log.is_cut_short());
+    log.note(|| solution.summary("plan", support.nodes.len()));
+    let mut primal = Primal {
+        dual: dual_of(scene, &built, &solution),
+        least_limit: solution.cost * scene.limit.unwrap_or(0.0),
+        ..Primal::default()
+    };
+    if solution.outcome == Outcome::Optimum && solution.is_usable() {
+        let limit = scene.limit.filter(|_| matches!(goal, Goal::Fuel(_)) && !scene.is_rough);
+        built.iter().zip(&support.nodes).enumerate().for_each(|(k, (builder, node))| {
+            builder.read(node.time, (solution.unknowns(k), solution.slacks(k)), limit, &mut primal)
+        });
+        primal.usage.extend(scene.tail.clone());
+        let least = UNPAID_SHARE * scene.tolerance * primal.cost();
+        primal.strays.retain(|peak| peak.height > least && primal.unpaid > least);
     }
+    Ok(primal)
+}
 
-    /// Adds the part of a burst that lies in a cell. `unknowns` has the Chebyshev coefficients of each lane, in
-    /// units of fuel over the whole burst. Returns its cost, and its control points' fuel as shares of the limit.
-    fn add_thrust(
-        &mut self,
-        burst: &Burst,
-        unknowns: &[Vec<usize>],
-        index: usize,
-        degree: usize,
-        effects: &mut Vec<Effect>,
-    ) -> (Affine, Vec<Affine>) {
-        let (stage, m) = (self.stage, self.stage.problem.sizes().1);
-        let (cell, Some(gauge)) = (&stage.mesh[index], gauge_of(stage, index)) else { return Default::default() };
-        let whole = Piece::exact(stage.mesh[burst.cells.start].start, stage.mesh[burst.cells.end - 1].end, Vec::new());
-        let bases =
-            TABLES.nodes.map(|x| series::basis(time_at(whole.coordinate(cell.start), whole.coordinate(cell.end), x)));
-        let shapes: Vec<Series> = (0..=burst.degree).map(|k| bases.map(|basis| basis[k])).collect();
-        let rate = stage.units.fuel / whole.width();
-        for (lane, unknowns) in lanes(gauge, burst.channel, m).iter().zip(unknowns) {
-            let pushes: Vec<Series> =
-                cell.push.chunks(m).map(|row| series::combine(lane, row).map(|v| v * rate)).collect();
-            effects.extend(
-                unknowns
-                    .iter()
-                    .zip(&shapes)
-                    .map(|(&unknown, shape)| (unknown, pushes.iter().map(|push| cell.running(push, shape)).collect())),
-            );
-        }
-        let form = Bernstein::of_degree(degree);
-        let (mut cost, mut shares) = (Affine::default(), Vec::new());
-        let prices: Series =
-            std::array::from_fn(|j| cell.weight[j] * self.price(time_at(cell.start, cell.end, TABLES.nodes[j])));
-        for (control, basis) in form.controls.iter().zip(&form.basis) {
-            let point = |unknowns: &Vec<usize>| Affine {
-                constant: 0.0,
-                terms: unknowns.iter().zip(&shapes).map(|(&u, shape)| (u, series::dot(control, shape))).collect(),
-            };
-            let fuel = if let Some(PNorm { p, .. }) = gauge.smooth() {
-                let fuel = Affine::unknown(self.conic.unknown(0.0));
-                self.conic.norm_at_most(unknowns.iter().map(point).collect(), p, fuel.clone());
-                fuel
-            } else {
-                self.conic.nonnegative(point(&unknowns[0]));
-                point(&unknowns[0])
-            };
-            let price = cell.integral(&prices, basis) / whole.width();
-            fuel.terms.iter().for_each(|&(unknown, factor)| self.conic.costs[unknown] += price * factor);
-            cost.add(cell.integral(&cell.weight, basis) * rate, &fuel);
-            shares.extend(stage.limit.map(|limit| Affine::combination(&[rate / limit], [&fuel])));
-        }
-        (cost, shares)
-    }
-
-    fn add_limit(&mut self, gauge: &dyn Gauge, mut shares: Vec<Vec<Affine>>) {
-        if gauge.shares_limit() && !shares.is_empty() {
-            shares = vec![
-                (0..shares[0].len())
-                    .map(|k| Affine::combination(&vec![1.0; shares.len()], shares.iter().map(|points| &points[k])))
-                    .collect(),
-            ];
-        }
-        for share in shares.concat() {
-            self.conic.nonnegative(Affine::combination(&[1.0, -1.0], [&self.strength, &share]));
-        }
-    }
-
-    /// Keeps the control points of each wall's slack above zero, and returns them in the user's units.
-    fn add_walls(&mut self, cell: &Cell, state: &[Affine], effects: &[Effect], degree: usize) -> Vec<Vec<Affine>> {
-        let stage = self.stage;
-        let on_wall = |wall: &LocalWall| {
-            let slack_of = |(unknown, moved): &Effect| {
-                let mut slack = series::ZERO;
-                wall.row.iter().zip(moved).for_each(|(row, moved)| add_product(&mut slack, row, moved));
-                (*unknown, slack)
-            };
-            let (slacks, unit): (Vec<(usize, Series)>, f64) =
-                (effects.iter().map(slack_of).collect(), stage.units.slack(wall));
-            let point = |control: &Series| {
-                let mut point = Affine::constant(series::dot(control, &wall.offset));
-                wall.row.iter().zip(state).for_each(|(row, x)| point.add(series::dot(control, row), x));
-                slacks.iter().for_each(|(unknown, slack)| point.add_term(*unknown, series::dot(control, slack)));
-                self.conic.nonnegative(Affine::combination(
-                    &[1.0 / unit, stage.units.margin(wall)],
-                    [&point, &Affine::constant(1.0)],
-                ));
-                point
-            };
-            Bernstein::of_degree(degree).controls.iter().map(point).collect()
-        };
-        stage.walls_on(cell).map(on_wall).collect()
-    }
-
-    /// New unknowns for a state, which keep the rows short.
-    fn renamed(&mut self, state: Vec<Affine>, time: f64) -> Vec<Affine> {
-        let units = self.stage.units.states_at(time);
-        let rename = |(value, &unit): (Affine, &f64)| {
-            let unknown = Affine::unknown(self.conic.unknown(0.0));
-            self.conic.zero(Affine::combination(&[1.0 / unit, -1.0], [&value, &unknown]));
-            Affine::combination(&[unit], [&unknown])
-        };
-        state.into_iter().zip(&units).map(rename).collect()
-    }
-
-    fn add_target(&mut self, state: &[Affine]) {
-        for ((target, value), unit) in self.stage.problem.target.iter().zip(state).zip(&self.stage.units.states) {
-            let above = |bound: f64, sign: f64| {
-                Affine::combination(&[sign / unit, -sign / unit], [value, &Affine::constant(bound)])
-            };
-            if target.is_fixed() {
-                self.conic.zero(above(target.min, 1.0));
-            } else {
-                let ends = [(target.min, 1.0), (target.max, -1.0)].into_iter().filter(|end| end.0.abs() < 1e9 * unit);
-                ends.for_each(|(bound, sign)| self.conic.nonnegative(above(bound, sign)));
+fn dual_of(scene: &Scene, built: &[Builder], solution: &Solution) -> StatedDual {
+    let mut dual = StatedDual { costate: vec![0.0; scene.state_units.len()], multipliers: Vec::new() };
+    let unit = scene.cost_unit / if solution.outcome == Outcome::Optimum { 1.0 } else { solution.dual_objective.abs() };
+    for (k, builder) in built.iter().enumerate() {
+        for &(row, meaning) in &builder.meanings {
+            let values = &solution.multipliers(k)[row..];
+            match meaning {
+                Meaning::Target { state, sign } => {
+                    dual.costate[state] += sign * values[0] * unit / scene.state_units[state]
+                }
+                Meaning::Requirement { index, time } => {
+                    let held = &scene.held[index];
+                    let mut mass: Vec<f64> = values[..held.form.size()].iter().map(|z| z * unit / held.unit).collect();
+                    let mut label = held.form.label.clone();
+                    if mass[0] < 0.0 && held.form.is_instant() && held.requirement.is_equality() {
+                        (mass[0], label.bound) = (-mass[0], Label::MAX);
+                    }
+                    dual.multipliers.push(Multiplier::mass(&label, time, &mass));
+                }
             }
         }
     }
+    dual
 }
 
-/// The best plan from a menu, if it has one.
-pub fn solve(stage: &Discretisation, menu: Menu, goal: Goal, accuracy: f64) -> Option<Solved> {
-    let (m, fuel) = (stage.problem.sizes().1, stage.units.fuel);
-    let mut builder = Builder { stage, conic: Conic::default(), goal, strength: Affine::constant(1.0) };
-    if goal == Goal::WeakestEngine {
-        builder.strength = Affine::unknown(builder.conic.unknown(1.0));
-    }
-    let mut firings = Vec::new();
-    for shot in &menu.shots {
-        let weight = stage.mesh[shot.cell].weight[if shot.at_end { LAST } else { 0 }];
-        let price = weight * builder.price(shot.time(stage));
-        firings.push((
-            weight,
-            ImpulseVariable::new(&mut builder.conic, gauge_of(stage, shot.cell)?, shot.channel, m, price),
-        ));
-    }
-    let mut coefficients: Vec<Vec<Vec<usize>>> = Vec::new();
-    for burst in &menu.bursts {
-        let count = lanes(gauge_of(stage, burst.cells.start)?, burst.channel, m).len();
-        coefficients
-            .push((0..count).map(|_| (0..=burst.degree).map(|_| builder.conic.unknown(0.0)).collect()).collect());
-    }
-
-    let mut state: Vec<Affine> = stage.problem.initial.iter().map(|&x| Affine::constant(x)).collect();
-    let (mut costs, mut slacks, mut states) = (vec![Affine::default(); menu.bursts.len()], Vec::new(), Vec::new());
-    for (index, cell) in stage.mesh.iter().enumerate() {
-        let shoot = |state: &mut [Affine], at_end: bool| {
-            let (push, strength) = (
-                cell.push_at(if at_end { LAST } else { 0 }),
-                gauge_of(stage, index).map_or(0.0, |gauge| gauge.strength()),
-            );
-            for (_, (_, firing)) in
-                menu.shots.iter().zip(&firings).filter(|(shot, _)| shot.cell == index && shot.at_end == at_end)
-            {
-                state
-                    .iter_mut()
-                    .zip(push.chunks(m))
-                    .for_each(|(x, row)| x.add(fuel * strength, &Affine::combination(row, &firing.input)));
+impl<'a> Builder<'a> {
+    fn build(scene: &'a Scene<'a>, support: &Support, k: usize, goal: Goal) -> Result<Self> {
+        let (problem, node, is_last) = (scene.problem, &support.nodes[k], k + 1 == support.nodes.len());
+        let (n, seeks_limit) = (scene.state_units.len(), matches!(goal, Goal::WeakestEngine));
+        let mut count = usize::from(seeks_limit && k == 0);
+        let impulse = span_at(problem, node.time).filter(|_| node.has_impulse);
+        let impulse = impulse.map(|span| Burn::new(scene, span, (node.time, node.time), 0, &mut count));
+        let thrust = node.thrust.filter(|_| !is_last).and_then(|degree| {
+            Some(Burn::new(scene, support.span_of(problem, k)?, support.interval(k), degree, &mut count))
+        });
+        let stage = Stage::new(count, n + usize::from(seeks_limit));
+        let mut builder = Self { scene, stage, impulse, thrust, meanings: Vec::new() };
+        if k == 0 {
+            builder.begin(seeks_limit);
+        }
+        if let Goal::Fuel(surcharges) = goal {
+            let burns = [&builder.impulse, &builder.thrust].into_iter().zip(surcharges.get(k).unwrap_or(&[0.0; 2]));
+            for (burn, surcharge) in burns {
+                burn.iter()
+                    .for_each(|burn| burn.add_cost(&mut builder.stage.cost, (1.0 + surcharge) / scene.cost_unit));
             }
-        };
-        shoot(&mut state, false);
-        state = builder.renamed(state, cell.start);
-        states.push(state.clone());
-        let here: Vec<usize> = (0..menu.bursts.len()).filter(|&k| menu.bursts[k].cells.contains(&index)).collect();
-        let degree = here.iter().map(|&k| menu.bursts[k].degree).max().unwrap_or(0);
-        let (mut effects, mut shares) = (Vec::new(), Vec::new());
-        for &k in &here {
-            let (cost, share) = builder.add_thrust(&menu.bursts[k], &coefficients[k], index, degree, &mut effects);
-            costs[k].add(1.0, &cost);
-            shares.push(share);
         }
-        gauge_of(stage, index).inspect(|gauge| builder.add_limit(*gauge, shares));
-        // Thrust of degree d makes positions of degree d + 2, and the dynamics add to that.
-        slacks.push(builder.add_walls(
-            cell,
-            &state,
-            &effects,
-            (cell.degree + 1).max(degree + 2 + cell.degree / 3).min(9),
-        ));
-        for (i, x) in state.iter_mut().enumerate() {
-            x.constant += cell.drift[i];
-            effects.iter().for_each(|(unknown, moved)| x.add_term(*unknown, moved[i][LAST]));
+        builder.pass_node(node.time)?;
+        if is_last {
+            builder.require_target(node.time);
+        } else {
+            builder.pass_cell(support, k, seeks_limit);
         }
-        shoot(&mut state, true);
-        state = cell.transition.chunks(state.len()).map(|row| Affine::combination(row, &state)).collect();
+        Ok(builder)
     }
-    builder.add_target(&state);
-    states.push(state);
 
-    let x = &builder.conic.solve(accuracy)?.unknowns;
-    let shots: Vec<(f64, Vec<f64>)> = firings
-        .iter()
-        .map(|(weight, firing)| (weight * fuel * x[firing.fuel], firing.input(x).iter().map(|u| u * fuel).collect()))
-        .collect();
-    let thrust = |((burst, lanes), cost): ((&Burst, &Vec<Vec<usize>>), &Affine)| {
-        let (start, end) = (stage.mesh[burst.cells.start].start, stage.mesh[burst.cells.end - 1].end);
-        let rate = |unknowns: &Vec<usize>| {
-            series::padded(&unknowns.iter().map(|&u| x[u] * fuel / (end - start)).collect::<Vec<_>>())
+    /// Adds what a solution does in this stage to the `primal`.
+    fn read(&self, node: f64, (unknowns, slacks): (&[f64], &[f64]), limit: Option<f64>, primal: &mut Primal) {
+        let impulse = self.impulse.as_ref().map(|burn| (burn.cost(unknowns), burn.impulse(unknowns)));
+        let arc = self.thrust.as_ref().map(|burn| {
+            let (unpaid, strays) = burn.unpaid(unknowns);
+            primal.unpaid += unpaid;
+            primal.strays.extend(strays);
+            primal.breaches.extend(limit.map_or(Vec::new(), |limit| burn.breaches_of_limit(unknowns, limit)));
+            (burn.cost(unknowns) + unpaid, burn.arc(unknowns))
+        });
+        primal.usage.push(Usage { impulse, arc, tight: self.tight_at(node, slacks) });
+    }
+
+    fn tight_at(&self, node: f64, slacks: &[f64]) -> Vec<usize> {
+        let tight = |&(row, meaning): &(usize, Meaning)| {
+            let Meaning::Requirement { index, time } = meaning else { return None };
+            let slack = slacks[row] - dense::length(&slacks[row + 1..row + self.scene.held[index].form.size()]);
+            (time == node && slack < TIGHT).then_some(index)
         };
-        (cost.value(x), Piece::exact(start, end, lanes.iter().map(rate).collect()))
-    };
-    let bursts: Vec<(f64, Piece)> = menu.bursts.iter().zip(&coefficients).zip(&costs).map(thrust).collect();
-    let at_nodes = |points: &Vec<Affine>| {
-        series::combine(
-            &points.iter().map(|point| point.value(x)).collect::<Vec<_>>(),
-            &Bernstein::of_degree(points.len() - 1).basis,
-        )
-    };
-    let cost = shots.iter().map(|shot| shot.0).chain(bursts.iter().map(|burst| burst.0)).sum();
-    Some(Solved {
-        optimum: stage
-            .limit
-            .filter(|_| goal == Goal::WeakestEngine)
-            .map_or(cost, |limit| limit * builder.strength.value(x)),
-        slacks: slacks.iter().map(|walls| walls.iter().map(at_nodes).collect()).collect(),
-        states: states.iter().map(|state| state.iter().map(|entry| entry.value(x)).collect()).collect(),
-        menu,
-        shots,
-        bursts,
-    })
+        let mut indices: Vec<usize> = self.meanings.iter().filter_map(tight).collect();
+        indices.sort_unstable();
+        indices.dedup();
+        indices
+    }
+
+    fn begin(&mut self, seeks_limit: bool) {
+        let (problem, length) = (self.scene.problem, self.stage.form_length());
+        let first = self.scene.frames.constants(problem.elapsed().0, &problem.initial);
+        self.stage.next.chunks_exact_mut(length).zip(&first).for_each(|(form, z)| form[length - 1] = *z);
+        if seeks_limit {
+            (self.stage.cost[0], self.stage.next[first.len() * length]) = (1.0, 1.0);
+            self.stage.require(Cone::Nonnegative)[0] = 1.0;
+        }
+    }
+
+    /// The forms of x, if z is that of this time.
+    fn state(&self, time: f64) -> Vec<f64> {
+        let (time, n, length) = (self.scene.elapsed(time), self.scene.state_units.len(), self.stage.form_length());
+        let panel = self.scene.frames.panel_at(time);
+        let mut forms = dense::multiply(&panel.forward.at_time(time), &self.stage.next[..n * length], n);
+        forms.chunks_exact_mut(length).zip(panel.drifted.at_time(time)).for_each(|(form, d)| form[length - 1] += d);
+        forms
+    }
+
+    /// Holds the requirements with these numbers at the time that has been reached.
+    fn require(&mut self, time: f64, indices: impl Iterator<Item = usize>) {
+        let (scene, length, mut state) = (self.scene, self.stage.form_length(), None);
+        for index in indices {
+            let (held, elapsed) = (&scene.held[index], scene.elapsed(time));
+            let is_exact = held.form.is_instant() && held.requirement.is_equality();
+            if is_exact && held.is_mirror() {
+                continue;
+            }
+            let state = state.get_or_insert_with(|| self.state(time));
+            let mut forms = dense::multiply(&held.form.rows.at(elapsed), state, scene.state_units.len());
+            forms.chunks_exact_mut(length).zip(held.form.bound.at(elapsed)).for_each(|(form, b)| form[length - 1] -= b);
+            forms[length - 1] += if is_exact { 0.0 } else { held.margin };
+            self.meanings.push((self.stage.row_count(), Meaning::Requirement { index, time }));
+            dense::add_scaled(
+                self.stage.require(if is_exact { Cone::Zero } else { held.cone() }),
+                1.0 / held.unit,
+                &forms,
+            );
+        }
+    }
+
+    fn pass_node(&mut self, time: f64) -> Result<()> {
+        let (scene, length) = (self.scene, self.stage.form_length());
+        let input = self.impulse.as_ref().map(|_| scene.problem.input_matrix(time)).transpose()?;
+        let rows = scene.rows_at(time, input.as_deref());
+        let on = |side: Side| rows.iter().filter(move |row| row.1 == side).map(|row| row.0);
+        self.require(time, on(Side::Before));
+        if let Some((burn, input)) = self.impulse.as_ref().zip(input) {
+            burn.require_fuel(&mut self.stage, &[]);
+            let push = scene.frames.pulled_back(scene.elapsed(time), input);
+            let pairs = self.stage.next.chunks_exact_mut(length).zip(push.chunks_exact(scene.problem.sizes().1));
+            pairs.for_each(|(form, effects)| burn.add_effect(form, effects));
+        }
+        self.require(time, on(Side::After));
+        Ok(())
+    }
+
+    fn pass_cell(&mut self, support: &Support, k: usize, seeks_limit: bool) {
+        let (scene, (start, end)) = (self.scene, support.interval(k));
+        let samples = support.samples(k, self.thrust.as_ref().map_or(0, |burn| burn.polynomials.degree));
+        if let Some(burn) = &self.thrust {
+            burn.require_fuel(&mut self.stage, &samples.iter().map(|&time| scene.elapsed(time)).collect::<Vec<_>>());
+            if let Some(limit) = scene.limit {
+                let length = self.stage.form_length();
+                let mut form = if seeks_limit {
+                    self.stage.next[self.stage.next.len() - length..].to_vec()
+                } else {
+                    vec![0.0; length]
+                };
+                form[length - 1] = f64::from(!seeks_limit);
+                dense::scale(&mut form, limit);
+                burn.require_limit(&mut self.stage, &form, limit);
+            }
+        }
+        let covering: Vec<usize> = (0..scene.held.len()).filter(|&i| scene.held[i].covers((start, end))).collect();
+        let (Node { near, checks, .. }, mut reached) = (&support.nodes[k], start);
+        for time in samples {
+            let own = &checks[checks.partition_point(|check| check.time < time)..];
+            let own = || own.iter().take_while(|check| check.time == time);
+            let is_wanted =
+                |index: &usize| near.contains(index) || own().any(|check| check.requirement == Some(*index));
+            let mut wanted = covering.iter().copied().filter(is_wanted).peekable();
+            if wanted.peek().is_some() {
+                self.advance(std::mem::replace(&mut reached, time), time);
+                self.require(time, wanted);
+            }
+        }
+        self.advance(reached, end);
+    }
+
+    fn advance(&mut self, from: f64, to: f64) {
+        let (scene, length, (n, m)) = (self.scene, self.stage.form_length(), self.scene.problem.sizes());
+        for leg in scene.frames.legs(scene.elapsed(from), scene.elapsed(to)) {
+            let z = &mut self.stage.next[..n * length];
+            if let Some(burn) = self.thrust.as_ref().filter(|_| leg.start < leg.end) {
+                let (weights, mut effects) = (burn.polynomials.quadrature(leg.start, leg.end), Vec::new());
+                for (form, pushes) in
+                    z.chunks_exact_mut(length).zip(leg.panel.push.values_on(leg.start, leg.end).chunks(m))
+                {
+                    effects.clear();
+                    effects.extend(pushes.iter().flat_map(|push| weights.iter().map(|row| series::dot(row, push))));
+                    burn.add_effect(form, &effects);
+                }
+            }
+            if let Some(exit) = leg.exit {
+                z.copy_from_slice(&dense::multiply(&exit.transition, z, n));
+                z.chunks_exact_mut(length).zip(&exit.shift).for_each(|(form, shift)| form[length - 1] += shift);
+            }
+        }
+    }
+
+    fn require_target(&mut self, time: f64) {
+        let (forms, length) = (self.state(time), self.stage.form_length());
+        for TargetEnd { state, sign, value, is_fixed } in self.scene.target_ends() {
+            self.meanings.push((self.stage.row_count(), Meaning::Target { state, sign }));
+            let row = self.stage.require(if is_fixed { Cone::Zero } else { Cone::Nonnegative });
+            row.copy_from_slice(&forms[state * length..][..length]);
+            row[length - 1] -= value;
+            dense::scale(row, sign / self.scene.state_units[state]);
+        }
+    }
 }

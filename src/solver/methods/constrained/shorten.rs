@@ -1,74 +1,110 @@
-//! From the fine solution to the result: the shortest plan that can be certified.
+//! From the plan of a search to the result: the shortest plan that the verifier accepts.
+//!
+//! Each step may fail, and the plan before it then stands.
 
-use super::aim::aimed_at;
-use super::mesh::Discretisation;
-use super::primal::{self, Goal, Menu, Solved};
-use super::structure::{Sketch, pruned, write};
+use super::aim::aimed;
+use super::draft::{BLURS, Draft, ROUGH_BLUR};
+use super::primal::Goal;
+use super::scan::PathScan;
+use super::scene::Scene;
+use super::search::Bound;
+use super::support::Support;
+use super::{fuse, merge, thin};
 use crate::error::Result;
 use crate::solver::certificate::{Record, Status, Verifier};
+use crate::solver::log::{Log, StageName};
 
-/// The first certified plan from menus that allow more and more; or else the best of them.
+/// The share of the tolerance that a short plan may use. The rest allows for the errors of the scans.
+const SHORT_SHARE: f64 = 0.95;
+/// Fusing comes first, and may use this share of what the search has left.
+const FUSING_SHARE: f64 = 0.7;
+
+/// The most that an optimal plan may cost, by the verifier's bound.
+pub fn ceiling(verifier: &Verifier) -> f64 {
+    verifier.bound().value / (1.0 - SHORT_SHARE * verifier.tolerance())
+}
+
 pub fn shortest(
+    scene: &mut Scene,
     verifier: &Verifier,
-    stage: &Discretisation,
-    fine: &Solved,
-    goal: Goal,
-    accuracy: f64,
+    log: &mut Log,
+    mut fine: Draft,
+    bound: Option<&Bound>,
 ) -> Result<Record> {
-    let tolerance = verifier.tolerance();
-    let affordable = (verifier.bound().value / (1.0 - tolerance)).max(fine.optimum * (1.0 + 0.1 * tolerance));
-    let certify = |stage: &Discretisation, solved: &Solved| {
-        let (moment, controls) = (verifier.moment(), write(verifier.moment(), stage, solved));
-        let record = verifier.verify(controls.clone())?;
-        if record.gap.is_some() {
-            return Ok(record);
+    log.enter(StageName::Shorten);
+    let cost = fine.primal.cost();
+    // A plan that cannot be certified is still worth reading.
+    let ceiling = ceiling(verifier).max(cost * (1.0 + (1.0 - SHORT_SHARE) * verifier.tolerance()));
+    let is_near = std::mem::replace(&mut fine.is_kept, false);
+    // Margins let a plan undercut the optimum a little, so they are left to a second try.
+    (scene.has_margins, scene.is_rough) = (!scene.is_rough, false);
+    PathScan::of(scene, &fine.primal)?;
+    let (sharp, mut drafts) = (fine.trimmed(scene, ROUGH_BLUR), Vec::new());
+    if let Some(bound) = bound.filter(|_| is_near) {
+        drafts.extend(fuse::fused(scene, log, &sharp, &bound.primer, cost + FUSING_SHARE * (ceiling - cost))?);
+    }
+    let latest = |scene: &Scene, drafts: &[Draft]| {
+        drafts.last().map_or_else(|| sharp.clone(), |last| last.trimmed(scene, BLURS[0]))
+    };
+    // Thinning leaves little to merge, and merging little to thin. So the one that is likely to gain more comes first.
+    let (mut may_thin, mut may_merge) = (is_near, is_near);
+    while may_thin || may_merge {
+        let last = latest(scene, &drafts);
+        let thins = may_thin && (!may_merge || thin::is_spread(scene, &last));
+        let shorter =
+            if thins { thin::thinned(scene, log, &last, ceiling)? } else { merge::merged(scene, log, &last, ceiling)? };
+        if thins {
+            let has_halved = shorter.as_ref().is_some_and(|shorter| 2 * shorter.burns() <= last.burns());
+            (may_thin, may_merge) = (has_halved, may_merge || has_halved);
+        } else {
+            may_merge = false;
         }
-        let last = stage.final_state(moment, &solved.states[solved.states.len() - 1]);
-        let goal: Vec<f64> = moment.problem.target.iter().zip(last).map(|(target, x)| target.nearest(x)).collect();
-        let aimed = verifier.verify(aimed_at(moment, controls, &goal, &stage.units.states)?)?;
-        Result::Ok(record.or_better(aimed))
-    };
-    let attempt = |stage: &Discretisation, menu: Menu| -> Result<Option<Record>> {
-        let solve = |menu: Menu| {
-            primal::solve(stage, menu, goal, accuracy / 10.0).filter(|solved| solved.optimum <= affordable)
-        };
-        let Some(solved) = solve(menu) else { return Ok(None) };
-        let count = |menu: &Menu| menu.shots.len() + menu.bursts.len();
-        let fewer = [1e-4, 1e-7]
-            .into_iter()
-            .map(|dust| pruned(&solved, dust))
-            .take_while(|menu| count(menu) < count(&solved.menu))
-            .find_map(solve);
-        Ok(Some(certify(stage, fewer.as_ref().unwrap_or(&solved))?).filter(|record| record.gap.is_some()))
-    };
-    let mut best: Option<Record> = None;
-    let mut keep = |record: Option<Record>| {
-        best = [best.take(), record]
-            .into_iter()
-            .flatten()
-            .min_by(|a, b| a.gap.unwrap_or(1.0).total_cmp(&b.gap.unwrap_or(1.0)).then(std::cmp::Ordering::Less));
-        best.clone().filter(|record| record.status() == Status::Optimal)
-    };
-    let menus = [
-        (1e-4, false, 0, false),
-        (1e-4, false, 1, false),
-        (1e-4, true, 1, false),
-        (1e-5, true, 1, true),
-        (1e-5, true, 2, true),
-        (1e-6, true, 4, true),
-    ];
-    for (dust, is_detailed, parts, spare) in menus {
-        let sketch = Sketch::new(stage, fine, dust, is_detailed);
-        let stage = sketch.stage(stage)?;
-        if let Some(record) = keep(attempt(&stage, sketch.menu(&stage, parts, spare))?) {
-            return Ok(record);
+        drafts.extend(shorter);
+    }
+
+    // The shortest is judged first. After the last of them, the plan of the search is solved again in full accuracy.
+    let (mut best, mut supports) = (None::<Record>, vec![fine.support.clone(), sharp.support]);
+    while let Some(draft) = next_candidate(scene, log, &mut drafts, &mut supports, ceiling)? {
+        let draft = draft.without_blur(scene, log, ceiling)?;
+        let record = judged(scene, verifier, log, &draft)?;
+        record.note_in(log);
+        let is_final = record.status() == Status::Optimal || record.gap.is_some() && cost > self::ceiling(verifier);
+        best = best.into_iter().chain([record]).reduce(Record::or_better);
+        if is_final {
+            break;
         }
     }
-    for dust in [1e-5, 1e-8] {
-        if let Some(record) = keep(attempt(stage, pruned(fine, dust))?) {
-            return Ok(record);
+    best.map_or_else(|| judged(scene, verifier, log, &fine), Ok)
+}
+
+fn next_candidate(
+    scene: &mut Scene,
+    log: &mut Log,
+    drafts: &mut Vec<Draft>,
+    supports: &mut Vec<Support>,
+    ceiling: f64,
+) -> Result<Option<Draft>> {
+    log.enter(StageName::Shorten);
+    while drafts.is_empty()
+        && let Some(support) = supports.pop()
+    {
+        if let Some(mut draft) = Draft::solved(scene, log, support, Goal::FUEL, f64::INFINITY)? {
+            // Only its breaches are mended at any cost.
+            if !draft.settle(scene, log, ceiling)? && !draft.is_kept {
+                draft.settle(scene, log, f64::INFINITY)?;
+            }
+            drafts.push(draft);
         }
     }
-    let whole = certify(stage, fine)?;
-    Ok(best.filter(|_| whole.status() != Status::Optimal).unwrap_or(whole))
+    Ok(drafts.pop())
+}
+
+/// The verdict on a draft, which is aimed at its target once more if it misses.
+pub fn judged(scene: &Scene, verifier: &Verifier, log: &mut Log, draft: &Draft) -> Result<Record> {
+    log.enter(StageName::Verify);
+    let record = verifier.verify(draft.primal.controls())?;
+    if record.gap.is_some() || record.miss.iter().all(|&miss| miss == 0.0) {
+        return Ok(record);
+    }
+    Ok(record.or_better(verifier.verify(aimed(scene, verifier.moment(), draft.primal.controls())?)?))
 }

@@ -1,0 +1,290 @@
+//! The rounds of exchange, until the plan keeps every requirement and the bound has come near its cost.
+
+use super::activity::{Activity, share_of};
+use super::conflict;
+use super::draft::Draft;
+use super::dual::{self, Detail};
+use super::gaps::Gaps;
+use super::primal::{self, Goal, Primal, Usage};
+use super::refine::{RIDING_DEGREE, Refinement};
+use super::scan::{PathScan, Peak, PrimerScan};
+use super::scene::Scene;
+use super::support::Support;
+use crate::error::Result;
+use crate::limits;
+use crate::solver::certificate::{Record, StatedDual, Verifier};
+use crate::solver::log::Log;
+
+// All of these are empirical.
+/// The share of the tolerance that the search may leave open. The rest is for making the plan short.
+const SEARCH_SHARE: f64 = 0.3;
+/// The same once a round has failed to gain.
+const STALLED_SHARE: f64 = 0.7;
+/// The share of the tolerance that the breaches of a rough plan may hide; and the most that one may be, likewise.
+const BREACH_SHARE: f64 = 0.1;
+const ROUGHEST: f64 = 1.0;
+/// The search ends with breaches of up to so many times that, since making the plan short mends them anyway.
+const NEARLY_KEPT: f64 = 3.0;
+/// The programs are solved to this share of the last gap, or to the second figure if that is finer.
+const ACCURACY_OF_GAP: f64 = 3e-4;
+const COARSEST_ACCURACY: f64 = 5e-6;
+/// So many peaks of the primer are taken in a round, or as many as there are multipliers that count.
+const FEWEST_PEAKS: usize = 24;
+/// While the primer is this far above its limit where nothing rides, the dual program is not worth solving.
+const EARLY_PEAK: f64 = 0.02;
+/// The share of it that the bound may lose to keep the primer clear of its limit, and the most that it is kept clear by.
+const HEADROOM_SHARE: f64 = 0.1;
+const MOST_HEADROOM: f64 = 0.02;
+/// A support that has grown past so many times its first size, plus so many nodes to a unit of extent, is running away.
+const NODES_OF_FIRST: usize = 30;
+const NODES_OF_EXTENT: f64 = 60.0;
+const MOST_ROUNDS: usize = 80;
+/// A round gains if it cuts the error to this share. After so many that do not, the support is stirred; and after so
+/// many more the search gives up.
+const GAIN: f64 = 0.7;
+const STIR_AFTER: usize = 4;
+const GIVE_UP_AFTER: usize = 13;
+/// A ray's peaks count from this share of its highest on. If that is under the second, it is tried as a proof.
+const RAY_PEAK_SHARE: f64 = 0.2;
+const PROMISING_RAY: f64 = 1e-3;
+const RAY_ACCURACY: f64 = 1e-9;
+
+/// The best that a search has found.
+#[derive(Default)]
+pub struct Found<'a> {
+    /// The cheapest plan that keeps every requirement; or else the last.
+    pub draft: Option<Draft>,
+    pub bound: Option<Bound<'a>>,
+    /// The infeasible result.
+    pub proof: Option<Record>,
+    /// The last support, if the search ended because it was content.
+    pub finished_on: Option<Support>,
+}
+
+/// A dual, with about what it proves once it is multiplied by a factor.
+pub struct Bound<'a> {
+    pub primer: PrimerScan<'a>,
+    pub value: f64,
+    factor: f64,
+}
+
+impl<'a> Bound<'a> {
+    pub fn new(scene: &Scene, primer: PrimerScan<'a>) -> Self {
+        let (value, factor) = primer.bound(scene);
+        Self { primer, value, factor }
+    }
+
+    pub fn scaled(&self) -> StatedDual {
+        let mut dual = self.primer.dual.clone();
+        dual.scale(self.factor);
+        dual
+    }
+}
+
+struct Search<'a, 's> {
+    scene: &'s mut Scene<'a>,
+    verifier: &'s Verifier<'s>,
+    log: &'s mut Log,
+    support: Support,
+    found: Found<'a>,
+    /// The least error so far, in units of what is allowed, and how many rounds ago that was.
+    least_error: f64,
+    stalled_rounds: usize,
+    failed_proofs: usize,
+}
+
+pub fn run<'a>(scene: &mut Scene<'a>, verifier: &Verifier, log: &mut Log, support: Support) -> Result<Found<'a>> {
+    let (found, least_error) = (Found::default(), f64::INFINITY);
+    let mut search = Search { scene, verifier, log, support, found, least_error, stalled_rounds: 0, failed_proofs: 0 };
+    let horizon = (search.scene.problem.start(), search.scene.problem.end());
+    let most_nodes = (NODES_OF_FIRST * search.support.nodes.len()
+        + (NODES_OF_EXTENT * search.scene.extent(horizon)) as usize)
+        .min(limits::NODES);
+    for _ in 0..MOST_ROUNDS {
+        if search.log.must_stop() || search.stalled_rounds >= GIVE_UP_AFTER || search.support.nodes.len() > most_nodes {
+            break;
+        }
+        search.log.count(1);
+        let primal = primal::solve(search.scene, &search.support, Goal::FUEL, search.log)?;
+        if search.log.is_cut_short()
+            || !if primal.is_plan() { search.improve(primal)? } else { search.seek_a_plan(primal)? }
+        {
+            break;
+        }
+    }
+    Ok(search.found)
+}
+
+fn peaks_above(primer: &PrimerScan, height: f64) -> Vec<Peak> {
+    primer.peaks.iter().take_while(|peak| peak.height > height).copied().collect()
+}
+
+/// The peaks of a primer that call for a change of the support.
+fn telling_peaks(scene: &Scene, primer: &PrimerScan) -> Vec<Peak> {
+    match scene.limit {
+        Some(_) => Vec::new(),
+        None if primer.level == 0.0 => peaks_above(primer, RAY_PEAK_SHARE * primer.height()),
+        None => peaks_above(primer, 1.0 + SEARCH_SHARE / 2.0 * scene.tolerance),
+    }
+}
+
+impl<'a> Search<'a, '_> {
+    /// The dual program's answer and its strays, if some cell rides.
+    fn riding_dual(
+        &mut self,
+        primal: &Primal,
+        guide: Option<&PrimerScan>,
+    ) -> Result<Option<(PrimerScan<'a>, Vec<Peak>)>> {
+        if !self.support.nodes.iter().any(|node| node.rides) {
+            return Ok(None);
+        }
+        // A primer that strays above its limit between the samples spoils the whole bound. Where an equality holds, one
+        // that is kept under it loses only that share of the fuel in the cell, which is often very little.
+        let pinned: Vec<bool> =
+            self.support.cells().map(|cell| !self.scene.pinning(&self.support, cell).is_empty()).collect();
+        let loss =
+            HEADROOM_SHARE * self.scene.tolerance * primal.cost() / pinned.iter().filter(|&&is| is).count() as f64;
+        let cells = primal.usage.iter().zip(pinned).filter(|_| self.scene.limit.is_none());
+        let headroom = |(usage, is_pinned): (&Usage, bool)| {
+            if is_pinned { (loss / usage.costs()[1].abs()).min(MOST_HEADROOM) } else { 0.0 }
+        };
+        let headroom = &cells.map(headroom).collect::<Vec<f64>>();
+        let detail = Detail {
+            degree: RIDING_DEGREE,
+            degree_elsewhere: 0,
+            ray_accuracy: RAY_ACCURACY,
+            headroom,
+            guide,
+            admits: &|_, _| true,
+        };
+        let dual = dual::solve(self.scene, &self.support, detail, self.log)?;
+        Ok(Some((PrimerScan::new(self.scene, dual.stated, dual.is_ray)?, dual.strays)))
+    }
+
+    /// Whether it is time to stir.
+    fn note_error(&mut self, error: f64) -> bool {
+        let has_gained = error < GAIN * self.least_error;
+        self.stalled_rounds = if has_gained { 0 } else { self.stalled_rounds + 1 };
+        self.least_error = if has_gained { error } else { self.least_error };
+        self.stalled_rounds > 0 && self.stalled_rounds.is_multiple_of(STIR_AFTER)
+    }
+
+    fn keep_bound(&mut self, bound: Bound<'a>) {
+        if self.found.bound.as_ref().is_none_or(|best| bound.value > best.value) && bound.value.is_finite() {
+            self.found.bound = Some(bound);
+        }
+    }
+
+    /// A round whose program has a plan. Whether to go on.
+    fn improve(&mut self, primal: Primal) -> Result<bool> {
+        let cost = primal.cost();
+        // A breach costs about its depth times the multipliers. Where those are small, a rough plan may be rougher.
+        let pressure: f64 = primal.dual.multipliers.iter().map(|part| share_of(self.scene, part).abs()).sum();
+        self.scene.rough_breach = self.scene.tolerance * (BREACH_SHARE / pressure).min(ROUGHEST);
+        let path = PathScan::of(self.scene, &primal)?;
+        let worst_breach = path.breaches.first().map_or(0.0, |peak| peak.height);
+        // In a cell that rides, the program's own primer is a sawtooth. Elsewhere it says best what the support lacks.
+        let own = PrimerScan::new(self.scene, primal.dual.clone(), false)?;
+        let mut peaks = telling_peaks(self.scene, &own);
+        peaks.retain(|peak| !self.support.rides_at(peak.time));
+        let pressing =
+            primal.dual.multipliers.iter().filter(|part| share_of(self.scene, part) > pressure * 1e-3).count();
+        peaks.truncate(FEWEST_PEAKS.max(pressing));
+        let is_early = peaks.first().is_some_and(|peak| peak.height > 1.0 + EARLY_PEAK) && self.stalled_rounds == 0;
+        let riding =
+            if is_early { None } else { self.riding_dual(&primal, Some(&own).filter(|_| self.scene.limit.is_none()))? };
+        let (riding, strays) = riding.unzip();
+        peaks.extend(strays.into_iter().flatten());
+        let is_riding = riding.is_some();
+        peaks.extend(riding.iter().flat_map(|primer| telling_peaks(self.scene, primer)));
+        let bound = Bound::new(self.scene, riding.unwrap_or(own));
+        let best_bound = self.found.bound.iter().fold(bound.value, |value, best| value.max(best.value));
+        let budget = self.scene.tolerance * cost * if self.stalled_rounds > 0 { STALLED_SHARE } else { SEARCH_SHARE };
+        self.log.report(cost, best_bound, || format!("breach {worst_breach:.1e} of what is allowed"));
+
+        let draft = Draft { support: self.support.clone(), primal, is_kept: worst_breach <= NEARLY_KEPT };
+        let best_cost =
+            self.found.draft.iter().chain([&draft]).filter(|draft| draft.is_kept).map(|draft| draft.primal.cost());
+        let is_done = best_cost.fold(f64::INFINITY, f64::min) - best_bound <= budget;
+        self.found.finished_on = is_done.then(|| self.support.clone());
+        let stirs = self.note_error(
+            ((1.0 - best_bound / cost) / (SEARCH_SHARE * self.scene.tolerance)).max(1.0) * worst_breach.max(1.0),
+        );
+        let goes_on = !is_done && {
+            let (scene, primer) = (&*self.scene, &bound.primer);
+            let activity = Activity::new(scene, &self.support, &draft.primal, &[&primer.dual, &draft.primal.dual]);
+            let is_open = cost - best_bound > budget;
+            let gaps = (is_open && (scene.limit.is_some() || is_riding && primer.level > 0.0))
+                .then(|| Gaps::new(scene, &self.support, &draft.primal, &path, primer));
+            let mut refinement = Refinement::new(scene, &mut self.support, &activity);
+            refinement.follow(
+                &[&path.breaches[..], &draft.primal.strays].concat(),
+                if is_open { &peaks } else { &[] },
+                false,
+            );
+            gaps.inspect(|gaps| refinement.close(gaps, budget / 2.0, &draft.primal, primer));
+            if stirs || refinement.is_empty() {
+                refinement.stir();
+            }
+            refinement.finish(Some(primer).filter(|_| self.stalled_rounds < STIR_AFTER / 2))
+        };
+        if self.found.draft.as_ref().is_none_or(|best| !best.is_kept || draft.is_kept && cost < best.primal.cost()) {
+            self.found.draft = Some(draft);
+        }
+        self.keep_bound(bound);
+        self.scene.coarseness = (ACCURACY_OF_GAP * (1.0 - best_bound / cost)).min(COARSEST_ACCURACY);
+        Ok(goes_on)
+    }
+
+    /// A round whose program has no plan: either the support is too coarse, or there is none. Whether to go on.
+    fn seek_a_plan(&mut self, primal: Primal) -> Result<bool> {
+        let (ray, riding) = (
+            PrimerScan::new(self.scene, primal.dual.clone(), true)?,
+            self.riding_dual(&primal, None)?.map(|riding| riding.0),
+        );
+        for primer in [Some(&ray), riding.as_ref().filter(|primer| primer.level == 0.0)].into_iter().flatten() {
+            let (start, end) = self.scene.problem.elapsed();
+            let is_promising = match self.scene.limit {
+                Some(limit) => limit * primer.excess(self.scene, start, end) < primer.objective,
+                None => primer.height() * self.scene.cost_unit < PROMISING_RAY * primer.objective,
+            };
+            if is_promising && self.failed_proofs < conflict::MOST_ATTEMPTS {
+                self.found.proof = conflict::prove(self.scene, self.verifier, self.log, &self.support, &primer.dual)?;
+                self.failed_proofs += 1;
+                if self.found.proof.is_some() {
+                    return Ok(false);
+                }
+                // A plan that is far dearer than the unit of cost looks like none.
+                self.scene.cost_unit /= if self.failed_proofs > 1 { PROMISING_RAY } else { 1.0 };
+            }
+        }
+        let least = ray.objective / ray.height();
+        self.log.note(|| format!("no plan on this support; any plan costs {least:.3e} or more"));
+        self.stalled_rounds += 1;
+        let scene = &*self.scene;
+        let activity = Activity::new(scene, &self.support, &primal, &[&ray.dual]);
+        let excesses: Vec<f64> = self
+            .support
+            .cells()
+            .filter(|_| scene.limit.is_some())
+            .map(|cell| {
+                let (start, end) = self.support.interval(cell);
+                ray.excess(scene, scene.elapsed(start), scene.elapsed(end))
+            })
+            .collect();
+        let mut refinement = Refinement::new(scene, &mut self.support, &activity);
+        refinement.loosen(&telling_peaks(scene, &ray));
+        let mean = excesses.iter().sum::<f64>() / excesses.len() as f64;
+        for cell in (0..excesses.len()).filter(|&cell| excesses[cell] > RAY_PEAK_SHARE * mean) {
+            refinement.throttle(cell, 0.0, &ray);
+        }
+        if let Some(primer) = &riding {
+            refinement.follow(&[], &telling_peaks(scene, primer), true);
+        }
+        let goes_on = refinement.finish(None);
+        if least.is_finite() && least < self.scene.cost_unit / (RAY_ACCURACY / PROMISING_RAY) {
+            self.scene.cost_unit = self.scene.cost_unit.max(least);
+        }
+        Ok(goes_on)
+    }
+}

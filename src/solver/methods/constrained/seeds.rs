@@ -1,0 +1,55 @@
+//! The first support of a search.
+
+use super::refine::{PINNED_DEGREE, SHORT};
+use super::scan::Peak;
+use super::scene::Scene;
+use super::support::Support;
+use crate::chebyshev::time_at;
+use crate::solver::controls::Controls;
+
+/// Evenly spread nodes: so many to each unit of [extent](Scene::extent), within these limits. Empirical.
+const NODES_OF_EXTENT: f64 = 4.0;
+const FEWEST_NODES: f64 = 12.0;
+const MOST_NODES: f64 = 48.0;
+
+/// With the burns of a plan that may be of another problem, other likely `times`, and the worst of the `breaches`.
+pub fn support(scene: &Scene, hint: &Controls, times: &[f64], breaches: &[Peak]) -> Support {
+    let (problem, mut support) = (scene.problem, Support::stated(scene.problem));
+    let horizon = (problem.start(), problem.end());
+    let count = (NODES_OF_EXTENT * scene.extent(horizon)).clamp(FEWEST_NODES, MOST_NODES).round();
+    for impulse in &hint.impulses {
+        match scene.limit.zip(impulse.span(problem)) {
+            None => _ = support.insert(impulse.time),
+            Some((limit, span)) => {
+                let duration = span.gauge.fuel(&impulse.u, &impulse.thrusters) / limit;
+                [-duration, duration].into_iter().for_each(|offset| _ = support.insert(impulse.time + offset));
+            }
+        }
+    }
+    hint.arcs
+        .iter()
+        .flat_map(|arc| [arc.start, arc.end])
+        .chain(times.iter().copied())
+        .for_each(|time| _ = support.insert(time));
+    let spacing = (horizon.1 - horizon.0) / count;
+    let even = (1..count as usize).map(|k| horizon.0 + spacing * k as f64);
+    for time in breaches.iter().take(FEWEST_NODES as usize).map(|peak| peak.time).chain(even) {
+        if (support.nodes[support.nearest(time)].time - time).abs() > spacing / 4.0 {
+            support.insert(time);
+        }
+    }
+    // An equality needs thrust all along. An engine may, and only the first solution will say where it does not.
+    for cell in support.cells().rev().filter(|&cell| support.span_of(problem, cell).is_some()).collect::<Vec<_>>() {
+        let (pinning, (start, end)) = (scene.pinning(&support, cell), support.interval(cell));
+        let is_pinned = !pinning.is_empty();
+        if is_pinned || scene.limit.is_some() {
+            let node = &mut support.nodes[cell];
+            node.near = pinning;
+            (node.thrust, node.rides) = (Some(if is_pinned { PINNED_DEGREE } else { 0 }), is_pinned);
+            let parts = (scene.extent((start, end)) / SHORT).ceil();
+            (1..parts as usize).for_each(|k| _ = support.insert(time_at(start, end, 2.0 * k as f64 / parts - 1.0)));
+        }
+    }
+    support.nodes.iter_mut().for_each(|node| node.has_impulse = scene.limit.is_none());
+    support
+}
