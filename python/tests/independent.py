@@ -15,6 +15,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 UNITS = {"km": 1e3, "m": 1, "s": 1, "min": 60, "h": 3600, "deg": math.pi / 180, "rad": 1, "m/s^2": 1, "mm/s^2": 1e-3}
+UNITS["days"] = 24 * UNITS["h"]
 
 
 def true_anomaly(mean, e):

@@ -15,26 +15,54 @@ CASES = ROOT / "tests/cases"
 FEASIBLE = [name for name, case in tomllib.loads((CASES / "expected.toml").read_text()).items() if "cost" in case]
 
 
-def goal(case, state):
-    """The point of the target that is nearest to `state`."""
+def goal(case, state, entries=None):
+    """The point of a target, by default the final one, that is nearest to `state`."""
 
     def nearest(entry, value):
         if isinstance(entry, dict):
             return np.clip(value, entry["min"], entry["max"])
         return value if entry == "free" else case.value(entry)
 
-    return np.array([nearest(*pair) for pair in zip(case.file["boundary"]["final"], state, strict=True)])
+    return np.array([nearest(*pair) for pair in zip(entries or case.file["boundary"]["final"], state, strict=True)])
 
 
-def assert_keeps_the_constraints(case, legs):
-    times = np.concatenate([np.linspace(leg.t[0], leg.t[-1], 2001)[1:-1] for leg in legs])
-    states = np.hstack([leg.sol(np.linspace(leg.t[0], leg.t[-1], 2001)[1:-1]) for leg in legs])
+def assert_keeps_the_requirements(case, legs, allowed_miss):
+    grids = [np.linspace(leg.t[0], leg.t[-1], 2001 + 10 * len(leg.t))[1:-1] for leg in legs]
+    times, states = np.concatenate(grids), np.hstack([leg.sol(grid) for leg, grid in zip(legs, grids, strict=True)])
+
+    def during(table):
+        return (times > case.value(table.get("from", 0))) & (times < case.value(table.get("to", "inf")))
+
     for constraint in case.file.get("constraints", []):
         row = case.value(constraint["state"])
-        values = (row @ states)[(times > constraint.get("from", 0)) & (times < constraint.get("to", np.inf))]
-        allowed = 1e-6 * np.abs(row) @ np.abs(states).max(axis=1)
+        values, allowed = (row @ states)[during(constraint)], 1e-6 * np.abs(row) @ np.abs(states).max(axis=1)
         assert values.min() >= case.value(constraint.get("min", "-inf")) - allowed
         assert values.max() <= case.value(constraint.get("max", "inf")) + allowed
+    for waypoint in case.file.get("waypoints", []):
+        time, hold = case.value(waypoint["time"]), case.value(waypoint.get("hold", 0))
+        reached = next(leg.sol(time) for leg in legs if leg.t[0] <= time < leg.t[-1])
+        for state in [reached, *states.T[during({"from": time, "to": time + hold})][::10]]:
+            assert np.all(np.abs(state - goal(case, state, waypoint["state"])) <= allowed_miss)
+    for corridor in case.file.get("corridors", []):
+        inside, angle = during(corridor), case.value(corridor["half_angle"])
+        axes, positions = np.array(list(map(case.function(corridor["axis"]), times[inside]))), states[:3, inside].T
+        along, across = np.sum(axes * positions, axis=1), np.linalg.norm(np.cross(axes, positions), axis=1)
+        outside = across * np.cos(angle) - along * np.sin(angle)
+        assert outside.max() <= 1e-5 * np.linalg.norm(positions, axis=1).max()
+    for zone in case.file.get("keep_in", []):
+        vectors = states[slice(3, 6) if zone.get("of") == "velocity" else slice(3), during(zone)].T
+        assert np.linalg.norm(vectors - case.value(zone.get("center", 0)), axis=1).max() <= zone["radius"] * (1 + 1e-5)
+
+
+@pytest.mark.parametrize("path", sorted((CASES / "missions").glob("*.toml")), ids=lambda path: path.stem)
+def test_every_mission_meets_its_target_and_requirements(path):
+    case, result = Case(path), lawden.load(path).solve().to_dict()
+    coast, _ = case.fly({**result, "impulses": [], "arcs": []})
+    allowed = 1e-8 * (result["cost"] * np.abs(case.gammas()).max(axis=(0, 2)) + np.abs(coast))
+    state, legs = case.fly(result)
+    assert result["status"] == "optimal"
+    assert np.all(np.abs(state - goal(case, state)) <= allowed)
+    assert_keeps_the_requirements(case, legs, allowed)
 
 
 @pytest.mark.parametrize("name", FEASIBLE)
@@ -49,7 +77,7 @@ def test_every_plan_meets_its_target_and_constraints(name):
         allowed = 1e-8 * (result["cost"] * reach + np.abs(coast))
         assert result["status"] == "optimal"
         assert np.all(np.abs(state - goal(case, state)) <= allowed)
-        assert_keeps_the_constraints(case, legs)
+        assert_keeps_the_requirements(case, legs, allowed)
     for arc in results[0]["arcs"] if limit else []:
         u = thrust((arc["start"], arc["end"], arc["chebyshev"]), np.linspace(arc["start"], arc["end"], 2001))
         each_axis = case.file.get("cost", {}).get("norm", 1) == 1

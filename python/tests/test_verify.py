@@ -79,3 +79,13 @@ def test_a_solve_says_what_ran(capfd):
     assert [stage["name"] for stage in plan.stages] == ["integrate", "lmi", "newton", "verify"]
     assert (plan.algorithm, plan.iterations) == ("lmi", sum(stage["iterations"] for stage in plan.stages))
     assert "optimal" in capfd.readouterr().err
+
+
+def test_waypoints_corridors_and_zones_read_back():
+    first = lawden.example("station-approach")
+    assert (first.waypoints[0]["hold"], first.keep_in[0]["name"]) == (600, "closing speed")
+    keys = ["end", "initial", "final", "constraints", "waypoints", "corridors", "keep_in"]
+    orbit = {"model": "keplerian", "frame": "rtn", "semi_major_axis": "6793 km", "eccentricity": 0.0005}
+    second = lawden.Problem(**orbit, norm=2, **{key: getattr(first, key) for key in keys})
+    assert second.solve().cost == pytest.approx(first.solve().cost, rel=1e-4)
+    assert "time limit" in second.solve(time_limit=1e-9).reason

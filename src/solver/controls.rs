@@ -157,7 +157,10 @@ impl ThrustArc {
 
     /// The input as a function of the time since `origin`.
     pub(crate) fn piece(&self, origin: f64) -> Piece {
-        Piece::exact(self.start - origin, self.end - origin, self.chebyshev.iter().map(|u| series::padded(u)).collect())
+        let series: Vec<Series> = self.chebyshev.iter().map(|u| series::padded(u)).collect();
+        // Where the thrust dies away, its values are the rounding of the whole series. A fit must not chase that.
+        let error = series.iter().map(|u| f64::EPSILON * series::enclosure(u)).collect();
+        Piece { error, ..Piece::exact(self.start - origin, self.end - origin, series) }
     }
 }
 

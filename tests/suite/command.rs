@@ -142,3 +142,33 @@ fn the_shipped_schema_is_current_and_completions_exist() {
         .into_iter()
         .for_each(|shell| assert_says(lawden(&["completions", shell], "").out, &["hierarchy", "correct"]));
 }
+
+/// A year in a box, which takes some seconds.
+fn long_mission() -> String {
+    text("missions/drag-box-month").replace("30 days", "365 days")
+}
+
+#[test]
+fn a_time_limit_ends_a_solve_with_an_honest_result() {
+    let run = lawden(&["solve", "-", "--json", "--time-limit", "1 ms"], long_mission());
+    assert_eq!((run.code, run.json()["status"].as_str()), (4, Some("uncertified")), "{}", run.err);
+    assert_says(&run.json()["reason"], &["time limit"]);
+    assert_says(lawden(&["solve", "examples/prisma.toml", "--time-limit", "3 km"], "").err, &["--time-limit"]);
+}
+
+#[cfg(unix)]
+#[test]
+fn ctrl_c_ends_a_solve_with_an_honest_result() {
+    use std::io::{BufRead, BufReader, Write};
+    let mut command = Command::new(env!("CARGO_BIN_EXE_lawden"));
+    command.args(["solve", "-", "--json", "--verbose"]).stdin(Stdio::piped());
+    let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+    child.stdin.take().unwrap().write_all(long_mission().as_bytes()).unwrap();
+    let mut log = BufReader::new(child.stderr.take().unwrap()).lines();
+    assert!(log.any(|line| line.unwrap().contains("constrained")));
+    assert!(Command::new("sh").args(["-c", &format!("kill -INT {}", child.id())]).status().unwrap().success());
+    let done = child.wait_with_output().unwrap();
+    let result: serde_json::Value = serde_json::from_slice(&done.stdout).unwrap();
+    assert_eq!((done.status.code(), result["status"].as_str()), (Some(4), Some("uncertified")));
+    assert_says(&result["reason"], &["Ctrl-C"]);
+}

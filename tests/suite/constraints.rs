@@ -92,7 +92,7 @@ fn an_engine_serves_every_cost_window_and_target() {
 }
 
 #[test]
-fn a_strong_engine_needs_no_mesh() {
+fn a_strong_engine_needs_no_search() {
     for limit in [1e-3, 3e-3, 1e-2, 3e-2, 1e-1, 1.0] {
         let plan = read(&format!("{}[engine]\nmax_acceleration = {limit}", text("prisma"))).solve().unwrap();
         assert_eq!((plan.status(), plan.arcs().len()), (Status::Optimal, 3), "{limit}");

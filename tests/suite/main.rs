@@ -9,6 +9,7 @@ mod files;
 mod flight;
 mod hard_data;
 mod library;
+mod missions;
 mod paper;
 mod planner;
 mod properties;

@@ -244,3 +244,19 @@ mod command {
         }
     }
 }
+
+#[test]
+fn an_arc_is_charged_for_a_short_reversal_and_may_die_away() {
+    let free = read(&linear("end = 2", "A = [[0]]\nB = [[\"1 + sin(t)/2\"]]", "[0]", "[\"free\"]", ""));
+    let cost = |chebyshev: Vec<f64>| {
+        free.verify(&[], &[lawden::ThrustArc::new(0.0, 2.0, vec![chebyshev])])
+            .unwrap_or_else(|error| panic!("{error}"))
+            .cost()
+    };
+    // (x - a)^2 - d^2 is negative for 2 d only.
+    let (a, d): (f64, f64) = (0.3, 0.01);
+    let reversed = 2.0 / 3.0 + 2.0 * (a * a - d * d) + 8.0 / 3.0 * d.powi(3);
+    assert_close(cost(vec![0.5 + a * a - d * d, -2.0 * a, 0.5]), reversed, 1e-12);
+    // 128 x^8, which is rounding alone for a while.
+    assert_close(cost(vec![35.0, 0.0, 56.0, 0.0, 28.0, 0.0, 8.0, 0.0, 1.0]), 256.0 / 9.0, 1e-12);
+}

@@ -12,6 +12,9 @@ pub fn child(arguments: &[String]) {
     let (problem, size) = (case("core/prisma"), arguments[1].parse::<f64>().unwrap());
     let time = if arguments[0] == "degree" {
         median(1, || problem.hierarchy(size as usize + 1).unwrap().cost.unwrap())
+    } else if arguments[0] == "box" {
+        let long = case("missions/drag-box-week").to_builder().end(size * 86_400.0);
+        median(1, || assert_eq!(long.clone().build().unwrap().solve().unwrap().status(), Status::Optimal))
     } else {
         let (method, runs) = if arguments[0] == "lmi" { (Method::Lmi, 3) } else { (Method::Exchange, 21) };
         let long = problem.to_builder().end(size * 5_842.26).build().unwrap();
@@ -26,10 +29,13 @@ pub fn child(arguments: &[String]) {
 }
 
 pub fn run() {
-    println!("| PRISMA by | Size | Time | Peak memory |\n|---|---|---|---|");
-    for (kind, sizes) in
-        [("exchange", &[15.44, 150.44, 1500.44][..]), ("lmi", &[15.44, 150.44, 1500.44]), ("degree", &[400.0])]
-    {
+    println!("| Case | Size | Time | Peak memory |\n|---|---|---|---|");
+    for (kind, sizes) in [
+        ("exchange", &[15.44, 150.44, 1500.44][..]),
+        ("lmi", &[15.44, 150.44, 1500.44]),
+        ("degree", &[400.0]),
+        ("box", &[3.65, 36.5, 365.0]),
+    ] {
         for size in sizes {
             let done = Command::new(std::env::current_exe().unwrap())
                 .args(["child", kind, &size.to_string()])
@@ -38,10 +44,10 @@ pub fn run() {
                 .unwrap();
             let figures: Vec<f64> =
                 String::from_utf8_lossy(&done.stdout).split_whitespace().map(|word| word.parse().unwrap()).collect();
-            let (name, size) = if kind == "degree" {
-                ("hierarchy", format!("degree {size}"))
-            } else {
-                (kind, format!("{size:.0} orbits"))
+            let (name, size) = match kind {
+                "degree" => ("PRISMA by hierarchy".into(), format!("degree {size}")),
+                "box" => ("A box under drag".into(), format!("{size} days")),
+                _ => (format!("PRISMA by {kind}"), format!("{size:.0} orbits")),
             };
             println!("| {name} | {size} | {:.2} ms | {:.0} MB |", 1e3 * figures[0], figures[1]);
         }

@@ -60,6 +60,7 @@ impl Witnessed {
     pub fn fly(&self, impulses: &[Impulse], arcs: &[ThrustArc], tolerance: f64) -> Flight {
         let (n, end) = (self.case.states, self.case.end);
         let burns = impulses.iter().map(|impulse| impulse.time).chain(arcs.iter().flat_map(|arc| [arc.start, arc.end]));
+        let burns = burns.chain(arcs.iter().flat_map(sign_changes));
         let spike = self.spike.into_iter().flat_map(|(_, spike)| spike.stops());
         let ends = self.bands.iter().flat_map(|band| [band.from, band.to]);
         let ends = ends.chain(self.round.iter().flat_map(|round| [round.from, round.to]));
@@ -105,4 +106,22 @@ impl Witnessed {
 fn along(arc: &ThrustArc, list: &[Vec<f64>], time: f64) -> Vec<f64> {
     let angle = ((2.0 * time - arc.start - arc.end) / (arc.end - arc.start)).clamp(-1.0, 1.0).acos();
     list.iter().map(|series| (0..).zip(series).map(|(k, c)| c * (f64::from(k) * angle).cos()).sum()).collect()
+}
+
+/// When an entry of an arc's input changes its sign. The cost can have a kink there, and a step that has one just
+/// before its end does not notice.
+fn sign_changes(arc: &ThrustArc) -> Vec<f64> {
+    let mut changes = Vec::new();
+    for entry in arc.chebyshev.chunks(1).filter(|entry| entry[0].len() > 1) {
+        let is_positive = |time: f64| along(arc, entry, time)[0] > 0.0;
+        let times: Vec<f64> = (0..=200).map(|k| arc.start + (arc.end - arc.start) * f64::from(k) / 200.0).collect();
+        for pair in times.windows(2).filter(|pair| is_positive(pair[0]) != is_positive(pair[1])) {
+            let halved = |(low, high): (f64, f64), _| {
+                let middle = (low + high) / 2.0;
+                if is_positive(middle) == is_positive(low) { (middle, high) } else { (low, middle) }
+            };
+            changes.push((0..30).fold((pair[0], pair[1]), halved).0);
+        }
+    }
+    changes
 }

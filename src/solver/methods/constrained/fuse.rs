@@ -151,6 +151,13 @@ fn loosen(support: &mut Support, fine: &Support, losses: &[f64]) -> bool {
 /// The first and the last node of each continuous burn.
 fn stretches(scene: &Scene, fine: &Draft, activity: &Activity) -> Vec<RangeInclusive<usize>> {
     let (support, usage) = (&fine.support, &fine.primal.usage);
+    // A rough plan lets go of an equality a moment early, after an impulse. A fine one cannot.
+    let is_let_go = |cell: usize| {
+        let burns_in = |cell: usize| activity.burns_in.get(cell) == Some(&true);
+        !burns_in(cell)
+            && (burns_in(cell.wrapping_sub(1)) || burns_in(cell + 1))
+            && !scene.pinning(support, cell).is_empty()
+    };
     let is_link = |cell: usize| {
         let is_hop = || {
             [cell, cell + 1].iter().all(|&node| activity.burns_near(node))
@@ -158,12 +165,13 @@ fn stretches(scene: &Scene, fine: &Draft, activity: &Activity) -> Vec<RangeInclu
                 && scene.extent(support.interval(cell)) <= SHORT
                 && support.span_of(scene.problem, cell).is_some()
         };
-        activity.burns_in[cell] || scene.limit.is_none() && is_hop()
+        activity.burns_in[cell] || is_let_go(cell) || scene.limit.is_none() && is_hop()
     };
     let is_break = |node: usize| {
         let around = |step: usize| usage.get((node + step).wrapping_sub(1)).map_or([0.0; 2], Usage::costs);
         support.nodes[node].is_stated
-            || around(1)[0] > STANDS_OUT * (around(0)[0].min(around(2)[0]) + (around(0)[1] + around(1)[1]) / 2.0)
+            || !is_let_go(node)
+                && around(1)[0] > STANDS_OUT * (around(0)[0].min(around(2)[0]) + (around(0)[1] + around(1)[1]) / 2.0)
     };
     let cells: Vec<usize> = support.cells().filter(|&cell| is_link(cell)).collect();
     let runs = cells.chunk_by(|&a, &b| b == a + 1 && !is_break(b));

@@ -25,6 +25,8 @@ const BRACKET_REACH: f64 = 0.15;
 /// terms at their largest. Else one that the path leaves at zero would have a unit of rounding noise.
 const LEAST_STATE_UNIT: f64 = 1e-4;
 const LEAST_SLACK_UNIT: f64 = 1e-6;
+/// A bound that is smaller lowers a slack's unit, but to no less than this share, or its row would round by too much.
+const LEAST_BOUND_UNIT: f64 = 1e-8;
 /// Such a plan lowers the unit of cost to no less than this share.
 const LEAST_COST_UNIT: f64 = 0.1;
 
@@ -108,9 +110,9 @@ impl PathScan {
             let terms = dense::apply(&dense::absolute(&held.form.rows.at(held.elapsed.1)), &scene.state_units);
             sizes.sort_by(f64::total_cmp);
             let median = sizes.get(sizes.len() / 2).copied().unwrap_or(0.0);
-            let least = LEAST_SLACK_UNIT * dense::max_abs(&terms);
+            let [lowest, least] = [LEAST_BOUND_UNIT, LEAST_SLACK_UNIT].map(|share| share * dense::max_abs(&terms));
             let bound = dense::max_abs(&held.form.bound.at(held.elapsed.1));
-            held.unit = usable(median.max(if bound > 0.0 { least.min(bound) } else { least }));
+            held.unit = usable(median.max(if bound > 0.0 { least.min(bound).max(lowest) } else { least }));
             let share = if held.requirement.is_equality() {
                 EQUALITY_MARGIN_SHARE
             } else {

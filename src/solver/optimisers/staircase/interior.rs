@@ -22,8 +22,9 @@ const MOST_ITERATIONS: usize = 150;
 /// A step goes this share of the way to the boundary. Where a cone is not symmetric the corrector is cruder.
 const STEP_SHARE: f64 = 0.99;
 const CAUTIOUS_STEP_SHARE: f64 = 0.95;
-/// So many iterations in a row that bring no better point end the solve.
+/// So many iterations in a row that bring no better point end the solve: once it has a usable one, and before that.
 const PATIENCE: usize = 4;
+const EARLY_PATIENCE: usize = 30;
 /// A solve that stalls is still of use if it has come this near.
 const USABLE: f64 = 1e-5;
 const USABLE_RAY: f64 = 1e-8;
@@ -200,8 +201,8 @@ impl Staircase {
                 best = Some(Solution { outcome, inaccuracy, cost, dual_objective, iterations, point, offsets });
             }
             let is_reached = inaccuracy <= if outcome == Outcome::Optimum { accuracy } else { ray_accuracy };
-            let is_stalled =
-                best.as_ref().is_some_and(|best| best.is_usable() && iterations >= best.iterations + PATIENCE);
+            let patience = |best: &Solution| if best.is_usable() { PATIENCE } else { EARLY_PATIENCE };
+            let is_stalled = best.as_ref().is_some_and(|best| iterations >= best.iterations + patience(best));
             if is_reached || is_stalled || iterations == MOST_ITERATIONS || must_stop() {
                 break;
             }
