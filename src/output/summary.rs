@@ -190,7 +190,10 @@ impl Summary {
         if let Some(kilograms) = plan.propellant() {
             self.fact("propellant", quantity(kilograms, 5, "kg"));
         }
-        self.contacts(plan, units.time);
+        // Beyond a boundary the slack is small too, and would read as a contact.
+        if plan.record.gap.is_some() {
+            self.contacts(plan, units.time);
+        }
         match plan.correction() {
             Some(correction) => self.fact(
                 "correction",

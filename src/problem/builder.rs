@@ -179,7 +179,14 @@ impl ProblemBuilder {
         require!(start.is_finite(), "time.start", "the start is {start}", "give a finite time");
         require!(end.is_finite(), "time.end", "the end is missing or not finite", "give the last time of the horizon");
         let window_edges = self.windows.iter().flat_map(|window| <[f64; 2]>::from(window.interval())).collect();
-        let horizon = Horizon { origin: self.start, start, end, breakpoints: self.breakpoints.clone(), window_edges };
+        let horizon = Horizon {
+            origin: self.start,
+            start,
+            end,
+            breakpoints: self.breakpoints.clone(),
+            window_edges,
+            stated_times: Default::default(),
+        };
         let (first, last) = horizon.elapsed();
         require!(
             first < last,
@@ -221,7 +228,7 @@ impl ProblemBuilder {
                 "give times from {start} to {end}"
             );
         }
-        self.requirements.check(start, end)?;
+        self.requirements.check(&self.horizon(start, end)?)?;
         let has_engine = self.max_acceleration.is_none_or(|limit| limit > 0.0 && limit.is_finite());
         require!(
             has_engine,

@@ -173,6 +173,9 @@ pub struct Horizon {
     pub breakpoints: Arc<[f64]>,
     /// A burn may sit on one of these, and so have the data of that very instant where they jump.
     pub window_edges: Arc<[f64]>,
+    /// The times at which rules and requirements start or end. Of two that differ by rounding alone, as "0.1 + 0.2" and
+    /// "0.3" do, the first stands for both. Else what only adjoins would overlap.
+    pub stated_times: Arc<[f64]>,
 }
 
 impl Horizon {
@@ -185,8 +188,16 @@ impl Horizon {
         4.0 * f64::EPSILON * dense::max_abs(&[self.origin, self.start, self.end, self.end - self.origin])
     }
 
-    /// The same as [`Horizon::clipped`], but two equal times give that instant.
+    /// An end of the horizon or a stated time, if this time differs from one by rounding alone.
+    pub fn aligned(&self, time: f64) -> f64 {
+        let mut known = [self.start, self.end].into_iter().chain(self.stated_times.iter().copied());
+        let resolution = self.resolution();
+        known.find(|known| (known - time).abs() <= resolution).unwrap_or(time)
+    }
+
+    /// The same as [`Horizon::clipped`], but the times are aligned, and two equal ones give that instant.
     pub fn part(&self, from: f64, to: f64) -> Option<Self> {
+        let (from, to) = (self.aligned(from), self.aligned(to));
         let is_instant = from == to && (self.start..=self.end).contains(&from);
         if is_instant { Some(Self { start: from, end: to, ..self.clone() }) } else { self.clipped(from, to) }
     }

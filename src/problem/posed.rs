@@ -55,10 +55,11 @@ impl ProblemBuilder {
         let (states, inputs) = (layout.states.len(), layout.inputs.len());
         self.check(states, inputs)?;
         check_boundary(&layout, &self.initial, &self.target)?;
+        let spans = spans(&self.cost, &self.windows, inputs, &horizon)?;
         let setting = Setting {
             epoch: self.mission.epoch.as_deref().map(Date::parse).transpose()?,
-            spans: spans(&self.cost, &self.windows, inputs, &horizon)?,
-            requirements: requirement::sampled(&self, &horizon)?,
+            requirements: requirement::sampled(&self, &horizon, &spans)?,
+            spans,
             drift: self
                 .drift
                 .as_ref()

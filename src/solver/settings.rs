@@ -22,6 +22,9 @@ pub const MISS: f64 = 1e-8;
 pub const MISS_OF_PATH: f64 = 1e-4;
 /// and within this share of the largest boundary value.
 pub const MISS_OF_BOUNDARY: f64 = 1e-3;
+/// Thrust against a force can keep all states of a kind at zero. They count with this share of what the fuel alone would
+/// make of them, without any growth.
+pub const SIZE_OF_FUEL: f64 = 1e-6;
 /// A state that the plan does not move may have no sensitivity. It may also miss by its own rounding, if that is
 /// under this share of the boundary values,
 pub const IDLE_ROUNDING: f64 = 1e-10;

@@ -24,6 +24,7 @@ pub use target::Target;
 pub use waypoint::Waypoint;
 
 use super::builder::ProblemBuilder;
+use super::cost::Span;
 use super::function::Horizon;
 use crate::error::{Result, require};
 use crate::limits;
@@ -80,20 +81,25 @@ pub struct Tables {
 }
 
 impl Tables {
-    /// Windows are often listed for longer than one plan lasts. A requirement that is never held is more likely a
-    /// slip, and the user would think that it had been met.
-    pub fn check(&self, start: f64, end: f64) -> Result<()> {
-        let intervals: [(Table, Vec<(f64, f64)>); 4] = [
+    /// When each entry of each table holds; for a waypoint, without its hold.
+    fn intervals(&self) -> [(Table, Vec<(f64, f64)>); 4] {
+        [
             (Table::Constraints, self.constraints.iter().map(Constraint::interval).collect()),
             (Table::Waypoints, self.waypoints.iter().map(|waypoint| (waypoint.time(), waypoint.time())).collect()),
             (Table::Corridors, self.corridors.iter().map(Corridor::interval).collect()),
             (Table::KeepIn, self.keep_in.iter().map(KeepIn::interval).collect()),
-        ];
-        for (table, intervals) in intervals {
+        ]
+    }
+
+    /// Windows are often listed for longer than one plan lasts. A requirement that is never held is more likely a
+    /// slip, and the user would think that it had been met.
+    pub fn check(&self, horizon: &Horizon) -> Result<()> {
+        let (start, end) = (horizon.start, horizon.end);
+        for (table, intervals) in self.intervals() {
             let (key, most) = (table.key(), limits::CONSTRAINTS);
             require!(intervals.len() <= most, key, "there are more than {most} {key}", "join or drop some");
             for (number, (from, to)) in (1..).zip(intervals) {
-                let place = format!("{key}[{number}]");
+                let (place, from, to) = (format!("{key}[{number}]"), horizon.aligned(from), horizon.aligned(to));
                 let times = if table == Table::Waypoints { "`time`" } else { "`from` and `to`" };
                 let is_outside = if from == to { from < start || from > end } else { to <= start || from >= end };
                 require!(
@@ -115,10 +121,14 @@ impl Tables {
 }
 
 /// Checks the requirements of a problem, and samples them on a horizon.
-pub fn sampled(statement: &ProblemBuilder, horizon: &Horizon) -> Result<Requirements> {
+pub fn sampled(statement: &ProblemBuilder, horizon: &Horizon, spans: &[Span]) -> Result<Requirements> {
     let (tables, layout) = (&statement.requirements, statement.model.0.layout());
+    let intervals =
+        spans.iter().map(|span| (span.from, span.to)).chain(tables.intervals().into_iter().flat_map(|table| table.1));
+    let ends_of_holds = tables.waypoints.iter().map(|waypoint| waypoint.time() + waypoint.hold_duration());
+    let stated_times = intervals.flat_map(<[f64; 2]>::from).chain(ends_of_holds).collect();
     // A requirement does not hold at the instant of its own jump, whatever the windows.
-    let horizon = &Horizon { window_edges: Default::default(), ..horizon.clone() };
+    let horizon = &Horizon { window_edges: Default::default(), stated_times, ..horizon.clone() };
     let (kinematics, mut all) = (Kinematics::new(&*statement.model.0, horizon), Requirements::new());
     for (number, constraint) in (1..).zip(&tables.constraints) {
         all.extend(constraint.sampled(number, layout.states.len(), horizon)?);

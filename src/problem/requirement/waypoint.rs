@@ -63,7 +63,7 @@ impl Waypoint {
             "every entry is free, so this asks nothing",
             "give a value or a range for some entry"
         );
-        let until = if self.time < horizon.end { self.time + hold } else { self.time };
+        let until = if horizon.aligned(self.time) < horizon.end { self.time + hold } else { self.time };
         let Some(part) = horizon.part(self.time, until) else { return Ok(Vec::new()) };
         let ((start, end), mut all) = (part.elapsed(), Requirements::new());
         for (state, target) in self.state.iter().enumerate() {

@@ -8,7 +8,7 @@ use crate::problem::gauge::at_node;
 use crate::problem::requirement::{ConicForm, Requirement, SlackScale, Terms};
 use crate::solver::settings::{
     BREACH, BREACH_OF_BAND, CONTACT, CONTACT_OF_BAND, IDLE_ROUNDING, MISS, MISS_OF_PATH, NEAR, NEVER_LEFT_ZERO,
-    PARTS_OF_PIECE, ROUND_BREACH, SIZE_BORROWED, SIZE_ON_ZERO,
+    PARTS_OF_PIECE, ROUND_BREACH, SIZE_BORROWED, SIZE_OF_FUEL, SIZE_ON_ZERO,
 };
 
 /// A path, with the largest magnitude of each state on each of its pieces, and on all pieces up to that one.
@@ -18,6 +18,7 @@ pub struct Flown<'a> {
     cost: f64,
     sizes: Vec<Vec<f64>>,
     sizes_so_far: Vec<Vec<f64>>,
+    least_sizes: Vec<f64>,
 }
 
 /// What one requirement may be passed by along a path.
@@ -63,12 +64,18 @@ impl<'a> Flown<'a> {
         let sizes: Vec<Vec<f64>> = curve.pieces.iter().map(|piece| sizes_on(piece, piece.start, piece.end)).collect();
         let mut largest = dense::absolute(&problem.initial);
         let sizes_so_far = sizes.iter().map(|own| raise(&mut largest, own).to_vec()).collect();
-        Self { problem, curve, cost, sizes, sizes_so_far }
+        Self { problem, curve, cost, sizes, sizes_so_far, least_sizes: sizes_of_fuel(problem, cost) }
     }
 
     /// The largest magnitude of each state.
     pub fn largest(&self) -> &[f64] {
         &self.sizes_so_far[self.sizes.len() - 1]
+    }
+
+    /// The largest magnitude of a state's kind up to an elapsed time, or its least size if that is more.
+    pub fn size_of_kind(&self, state: usize, until: f64) -> f64 {
+        let kind = self.problem.setting.layout.kind_of(state);
+        dense::max_abs(&self.sizes_so_far[self.piece_at(until)][kind]).max(self.least_sizes[state])
     }
 
     /// `slack` is the requirement's along this path.
@@ -87,14 +94,16 @@ impl<'a> Flown<'a> {
         Ok(Allowance { flown: self, requirement, fixed })
     }
 
-    /// What a state may miss a waypoint by at a time, as it may its target at the end; and the size of its kind.
+    /// What a state may miss a waypoint by at a time, as it may its target at the end; and the size of its kind by then.
     fn allowed_miss(&self, state: usize, time: f64, form: &ConicForm) -> Result<(f64, f64)> {
-        let (problem, largest) = (self.problem, self.largest());
+        let problem = self.problem;
         let (coast, sensitivity) =
             problem.frames()?.reach(problem.elapsed().0, &problem.initial, time, &form.rows.at(time));
-        let size = dense::max_abs(&largest[problem.setting.layout.kind_of(state)]).max(form.bound.at(time)[0].abs());
+        let aim = form.bound.at(time)[0].abs();
+        let size = self.size_of_kind(state, f64::INFINITY).max(aim);
         let rounding = if self.cost * sensitivity == 0.0 { IDLE_ROUNDING * size } else { 0.0 };
-        Ok(((MISS * (self.cost * sensitivity + coast.abs())).clamp(rounding, MISS_OF_PATH * size), size))
+        let allowed = (MISS * (self.cost * sensitivity + coast.abs())).clamp(rounding, MISS_OF_PATH * size);
+        Ok((allowed, self.size_of_kind(state, time).max(aim).max(allowed / MISS_OF_PATH)))
     }
 
     fn near(&self) -> f64 {
@@ -136,6 +145,16 @@ impl<'a> Flown<'a> {
         };
         scale.weights.iter().enumerate().map(|(i, weight)| weight * size(i)).sum::<f64>().max(scale.bound)
     }
+}
+
+/// The least size that each state counts with, in a plan of this cost: see [`SIZE_OF_FUEL`].
+pub(super) fn sizes_of_fuel(problem: &Problem, cost: f64) -> Vec<f64> {
+    let (layout, input) =
+        (&problem.setting.layout, problem.matrices().map_or(0.0, |own| dense::max_abs(&own.b.magnitudes())));
+    let time = |state: usize| {
+        if layout.has_speeds() && state < layout.lengths { problem.end() - problem.start() } else { 1.0 }
+    };
+    (0..layout.states.len()).map(|state| SIZE_OF_FUEL * cost * input * time(state)).collect()
 }
 
 /// The distance from the apex of a corridor, from the entries of its slack.

@@ -1,5 +1,6 @@
 //! Where a plan ends, and whether that meets the target.
 
+use super::allowance::sizes_of_fuel;
 use crate::chebyshev::Piecewise;
 use crate::dense::{self, larger};
 use crate::digits::significant;
@@ -72,8 +73,10 @@ impl TerminalFeasibility {
         // The flight is spared where no size along it would help.
         let unbounded = || MissScales { sizes: vec![f64::MAX; scales.sizes.len()], ..scales.clone() };
         if worst.0 != Outcome::Meets && ending.worst(&unbounded()).0 < worst.0 {
-            let flown = path()?.curve.magnitudes();
-            scales.sizes.iter_mut().zip(flown).for_each(|(size, flown)| *size = size.max(flown));
+            let of_arcs = controls.arcs.iter().map(|arc| arc.cost(moment.problem)).sum();
+            for sizes in [path()?.curve.magnitudes(), sizes_of_fuel(moment.problem, of_arcs)] {
+                scales.sizes.iter_mut().zip(sizes).for_each(|(size, other)| *size = size.max(other));
+            }
             worst = ending.worst(&scales);
         } else if worst.0 != Outcome::Meets {
             // It fails by the other limits, so those are the ones to name.

@@ -67,7 +67,7 @@ impl PathScan {
         let path = framed::state_path(problem, &forcing.impulses, &forcing.arcs)?;
         let flown = Flown::new(problem, &path.curve, cost);
         for (i, unit) in scene.state_units.iter_mut().enumerate() {
-            let kin = dense::max_abs(&flown.largest()[problem.setting.layout.kind_of(i)]);
+            let kin = flown.size_of_kind(i, f64::INFINITY);
             let ceiling = if kin > 0.0 { kin } else { f64::INFINITY };
             let aim = problem.target[i].nearest(path.last[i]);
             *unit = usable(
@@ -107,7 +107,12 @@ impl PathScan {
                     });
                 }
             }
-            let terms = dense::apply(&dense::absolute(&held.form.rows.at(held.elapsed.1)), &scene.state_units);
+            // What the state grows to after the requirement has ended is no measure for it.
+            let so_far = |(i, unit): (usize, &f64)| {
+                unit * usable(flown.size_of_kind(i, held.elapsed.1) / flown.size_of_kind(i, f64::INFINITY))
+            };
+            let units: Vec<f64> = scene.state_units.iter().enumerate().map(so_far).collect();
+            let terms = dense::apply(&dense::absolute(&held.form.rows.at(held.elapsed.1)), &units);
             sizes.sort_by(f64::total_cmp);
             let median = sizes.get(sizes.len() / 2).copied().unwrap_or(0.0);
             let [lowest, least] = [LEAST_BOUND_UNIT, LEAST_SLACK_UNIT].map(|share| share * dense::max_abs(&terms));

@@ -24,7 +24,9 @@ const JITTER: f64 = 0.5;
 /// Of a few burns, only one under this share of the cost can be spared.
 const SMALL: f64 = 0.01;
 const MOST_ROUNDS: usize = 14;
-/// A burn under this share of the cost has died.
+/// Where the optimum is flat, only the small price tells burns apart, and those that have lost keep this share of the
+/// cost. One under the second share has surely died.
+const OUTBID: f64 = 1e-4;
 const DEAD: f64 = 1e-7;
 
 /// The draft with fewer burns, if some can go for a cost up to the `ceiling`.
@@ -58,7 +60,12 @@ pub fn thinned(scene: &mut Scene, log: &mut Log, draft: &Draft, ceiling: f64) ->
             current.support = next.support;
             continue;
         }
-        let alive = next.trimmed(scene, DEAD);
+        let (winners, alive) = (next.trimmed(scene, OUTBID), next.trimmed(scene, DEAD));
+        if 2 * winners.burns() <= alive.burns()
+            && let Some(fewest) = Draft::settled(scene, log, winners.support, ceiling)?
+        {
+            return Ok(Some(fewest));
+        }
         if alive.burns() < draft.burns()
             && let Some(mut fewer) = Draft::solved(scene, log, alive.support, Goal::FUEL, ceiling)?
         {
