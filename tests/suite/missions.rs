@@ -251,13 +251,18 @@ fn times_that_differ_by_rounding_alone_adjoin() {
 
 #[test]
 fn a_hover_with_no_motion_at_all_is_one_arc() {
-    let plan = solved(
-        "[time]\nend = 3000\n[dynamics]\nmodel = \"keplerian\"\nframe = \"rtn\"\nsemi_major_axis = 7e6\n[boundary]\n\
-         initial = [100, 0, 0, 0, 0, 0]\nfinal = [100, 0, 0, 0, 0, 0]\n[cost]\nnorm = 2\n\
-         [[waypoints]]\ntime = 0\nstate = [100, 0, 0, 0, 0, 0]\nhold = 3000",
-    );
-    assert_optimal(&plan, 3.0 * 3.986004418e14 / 7e6_f64.powi(3) * 100.0 * 3000.0, 1e-4);
-    assert_eq!(pieces(&plan), 1, "{plan}");
+    let tide = 3.0 * 3.986004418e14 / 7e6_f64.powi(3);
+    for (height, drag, speed) in [(100.0, 0.0, "0"), (100.0, 0.0, "\"free\""), (0.0, 1e-6, "0")] {
+        let (state, held) =
+            (format!("[{height}, 0, 0, 0, 0, 0]"), format!("[{height}, 0, 0, {speed}, {speed}, {speed}]"));
+        let plan = solved(&format!(
+            "[time]\nend = 3000\n[dynamics]\nmodel = \"keplerian\"\nframe = \"rtn\"\nsemi_major_axis = 7e6\n\
+             drift = [0, 0, 0, 0, -{drag}, 0]\n[boundary]\ninitial = {state}\nfinal = {state}\n[cost]\nnorm = 2\n\
+             [[waypoints]]\ntime = 0\nstate = {held}\nhold = 3000",
+        ));
+        assert_optimal(&plan, (tide * height + drag) * 3000.0, 1e-4);
+        assert_eq!(pieces(&plan), 1, "{plan}");
+    }
 }
 
 #[test]

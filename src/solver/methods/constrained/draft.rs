@@ -14,6 +14,8 @@ const MOST_ROUNDS: usize = 14;
 pub const BLURS: [f64; 2] = [1e-7, 1e-10];
 /// The same for a rough plan.
 pub const ROUGH_BLUR: f64 = 1e-6;
+/// A burn under this share is worth a try without it, though it is more than blur.
+const DUST: f64 = 1e-5;
 /// From this [amplification](Scene::amplification) on, the dynamics count as unstable.
 const UNSTABLE: f64 = 3e4;
 
@@ -48,8 +50,8 @@ impl Draft {
         Ok(Some(draft).filter(|draft| draft.primal.is_plan() && draft.primal.cost() - draft.primal.unpaid <= ceiling))
     }
 
-    /// The same burns, solved again with more checks until they keep every requirement and cost up to the `ceiling`. The checks stay in this draft
-    /// even if that fails.
+    /// The same burns, solved again with more checks until they keep every requirement and cost up to the `ceiling`.
+    /// The checks stay in this draft even if that fails.
     pub fn settle(&mut self, scene: &mut Scene, log: &mut Log, ceiling: f64) -> Result<bool> {
         for _ in 0..MOST_ROUNDS {
             let mut breaches = PathScan::of(scene, &self.primal)?.breaches;
@@ -84,7 +86,7 @@ impl Draft {
     /// The plan solved again without the burns that are mere blur, if it can do without them.
     pub fn without_blur(self, scene: &mut Scene, log: &mut Log, ceiling: f64) -> Result<Self> {
         let mut tried = self.burns();
-        for blur in BLURS {
+        for blur in [DUST].into_iter().chain(BLURS) {
             let sharp = self.sharpened(blur);
             if sharp.burns() != std::mem::replace(&mut tried, sharp.burns())
                 && sharp.burns() < self.burns()

@@ -191,15 +191,22 @@ impl<'a> Search<'a, '_> {
             primal.dual.multipliers.iter().filter(|part| share_of(self.scene, part) > pressure * 1e-3).count();
         peaks.truncate(FEWEST_PEAKS.max(pressing));
         let is_early = peaks.first().is_some_and(|peak| peak.height > 1.0 + EARLY_PEAK) && self.stalled_rounds == 0;
-        let riding =
-            if is_early { None } else { self.riding_dual(&primal, Some(&own).filter(|_| self.scene.limit.is_none()))? };
+        let budget = self.scene.tolerance * cost * if self.stalled_rounds > 0 { STALLED_SHARE } else { SEARCH_SHARE };
+        // The bound of free space holds too, and may be the optimum.
+        let known_bound =
+            self.found.bound.iter().fold(self.verifier.bound().value, |value, best| value.max(best.value));
+        let is_closed = self.found.bound.is_some() && worst_breach <= NEARLY_KEPT && cost - known_bound <= budget;
+        let riding = if is_early || is_closed {
+            None
+        } else {
+            self.riding_dual(&primal, Some(&own).filter(|_| self.scene.limit.is_none()))?
+        };
         let (riding, strays) = riding.unzip();
         peaks.extend(strays.into_iter().flatten());
         let is_riding = riding.is_some();
         peaks.extend(riding.iter().flat_map(|primer| telling_peaks(self.scene, primer)));
         let bound = Bound::new(self.scene, riding.unwrap_or(own));
-        let best_bound = self.found.bound.iter().fold(bound.value, |value, best| value.max(best.value));
-        let budget = self.scene.tolerance * cost * if self.stalled_rounds > 0 { STALLED_SHARE } else { SEARCH_SHARE };
+        let best_bound = known_bound.max(bound.value);
         self.log.report(cost, best_bound, || format!("breach {worst_breach:.1e} of what is allowed"));
 
         let draft = Draft { support: self.support.clone(), primal, is_kept: worst_breach <= NEARLY_KEPT };
