@@ -4,6 +4,7 @@
 //! from a black box, by `fit` from what is known to be smooth, or by `linear_ode` and `nonlinear_ode` from a
 //! differential equation. `extrema` finds true maxima and roots.
 
+mod collocation;
 pub mod extrema;
 pub mod fit;
 pub mod interpolant;

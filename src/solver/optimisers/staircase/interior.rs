@@ -18,16 +18,9 @@ use super::{Offsets, Staircase};
 use crate::dense::{self, dot, larger, vectorised};
 
 // All of these are empirical.
-const MOST_ITERATIONS: usize = 150;
 /// A step goes this share of the way to the boundary. Where a cone is not symmetric the corrector is cruder.
 const STEP_SHARE: f64 = 0.99;
 const CAUTIOUS_STEP_SHARE: f64 = 0.95;
-/// So many iterations in a row that bring no better point end the solve: once it has a usable one, and before that.
-const PATIENCE: usize = 4;
-const EARLY_PATIENCE: usize = 30;
-/// A solve that stalls is still of use if it has come this near.
-const USABLE: f64 = 1e-5;
-const USABLE_RAY: f64 = 1e-8;
 /// The residuals must be this much smaller than the gap, as the verifier's allowances are than its tolerance.
 const RESIDUAL_SHARE: f64 = 0.1;
 /// An optimum under this share of the unit of cost is as good as zero.
@@ -42,54 +35,13 @@ pub enum Outcome {
     Unbounded,
 }
 
-#[derive(Debug, Clone)]
-pub struct Solution {
-    pub outcome: Outcome,
-    /// How far it is from that outcome, as a share.
-    pub inaccuracy: f64,
-    pub cost: f64,
-    pub dual_objective: f64,
-    pub iterations: usize,
-    point: Point,
-    offsets: Offsets,
-}
-
-impl Solution {
-    /// The variables of a stage, and then its state.
-    pub fn unknowns(&self, stage: usize) -> &[f64] {
-        &self.point.unknowns[self.offsets.unknowns_of(stage)]
-    }
-
-    /// Whether it is near enough to its outcome to be taken for it.
-    pub fn is_usable(&self) -> bool {
-        self.inaccuracy < if self.outcome == Outcome::Optimum { USABLE } else { USABLE_RAY }
-    }
-
-    /// A line for the verbose log.
-    pub fn summary(&self, name: &str, nodes: usize) -> String {
-        let Self { outcome, inaccuracy, iterations, point, .. } = self;
-        format!(
-            "{name}: {nodes} nodes, {} rows, {iterations} steps to {outcome:?} within {inaccuracy:.0e}",
-            point.s.len()
-        )
-    }
-
-    pub fn slacks(&self, stage: usize) -> &[f64] {
-        &self.point.s[self.offsets.rows_of(stage)]
-    }
-
-    pub fn multipliers(&self, stage: usize) -> &[f64] {
-        &self.point.z[self.offsets.rows_of(stage)]
-    }
-}
-
 /// An iterate, or a step.
 #[derive(Debug, Clone)]
-struct Point {
-    unknowns: Vec<f64>,
+pub struct Point {
+    pub unknowns: Vec<f64>,
     costates: Vec<f64>,
-    s: Vec<f64>,
-    z: Vec<f64>,
+    pub s: Vec<f64>,
+    pub z: Vec<f64>,
     kappa: f64,
 }
 
@@ -107,12 +59,12 @@ impl Point {
 }
 
 /// What an iterate lacks of the rows, of the dynamics and of the dual equations; and its two objectives.
-struct Residuals {
+pub struct Residuals {
     rows: Vec<f64>,
     states: Vec<f64>,
     dual: Vec<f64>,
-    cost: f64,
-    dual_objective: f64,
+    pub cost: f64,
+    pub dual_objective: f64,
 }
 
 /// A cone, with where its rows and its scaling start.
@@ -136,7 +88,7 @@ impl Placed {
 }
 
 /// A program with what does not change in its solve, and the scaling at the present iterate.
-struct Embedding<'a> {
+pub struct Embedding<'a> {
     program: &'a Staircase,
     offsets: &'a Offsets,
     cones: Vec<Placed>,
@@ -181,46 +133,8 @@ fn scale_rows<const SIZE: usize>(
     }
 }
 
-impl Staircase {
-    /// Solves to a relative `accuracy`, or finds a ray to `ray_accuracy`; or else gives the iterate that came nearest
-    /// to either. It ends early if `must_stop` says so.
-    pub fn solve(&self, accuracy: f64, ray_accuracy: f64, must_stop: &dyn Fn() -> bool) -> Solution {
-        let offsets = Offsets::new(self);
-        let (mut embedding, mut riccati) = (Embedding::new(self, &offsets), Riccati::new(self, &offsets));
-        let mut point = embedding.first_point(&mut riccati);
-        let (mut best, mut iterations) = (None::<Solution>, 0);
-        loop {
-            let residuals = embedding.residuals(&point);
-            let (outcome, inaccuracy) = embedding.assess(&point, &residuals);
-            // A start that is far too small looks like a ray for a while.
-            let is_better =
-                |best: &Solution| inaccuracy < best.inaccuracy || outcome != best.outcome && !best.is_usable();
-            if best.as_ref().is_none_or(is_better) {
-                let (Residuals { cost, dual_objective, .. }, offsets) = (&residuals, offsets.clone());
-                let (cost, dual_objective, point) = (*cost, *dual_objective, point.clone());
-                best = Some(Solution { outcome, inaccuracy, cost, dual_objective, iterations, point, offsets });
-            }
-            let is_reached = inaccuracy <= if outcome == Outcome::Optimum { accuracy } else { ray_accuracy };
-            let patience = |best: &Solution| if best.is_usable() { PATIENCE } else { EARLY_PATIENCE };
-            let is_stalled = best.as_ref().is_some_and(|best| iterations >= best.iterations + patience(best));
-            if is_reached || is_stalled || iterations == MOST_ITERATIONS || must_stop() {
-                break;
-            }
-            iterations += 1;
-            if !embedding.take_step(&mut riccati, &mut point, &residuals) {
-                break;
-            }
-        }
-        let mut solution = best.expect("the first iterate is kept");
-        if solution.outcome == Outcome::Optimum {
-            embedding.repair(&mut riccati, &mut solution.point);
-        }
-        Solution { iterations, ..solution }
-    }
-}
-
 impl<'a> Embedding<'a> {
-    fn new(program: &'a Staircase, offsets: &'a Offsets) -> Self {
+    pub fn new(program: &'a Staircase, offsets: &'a Offsets) -> Self {
         let (mut cones, mut first_cones, mut row, mut scaling) = (Vec::new(), vec![0], 0, 0);
         let (mut costs, mut row_constants, mut state_constants) = (Vec::new(), Vec::new(), Vec::new());
         for stage in &program.stages {
@@ -259,7 +173,7 @@ impl<'a> Embedding<'a> {
     }
 
     /// The least squares of the slacks. It obeys the dynamics, and so then does every iterate.
-    fn first_point(&self, riccati: &mut Riccati) -> Point {
+    pub fn first_point(&self, riccati: &mut Riccati) -> Point {
         riccati.factorise(|k, columns, height| {
             let rows = self.offsets.rows_of(k).len();
             columns
@@ -276,7 +190,7 @@ impl<'a> Embedding<'a> {
         Point { unknowns, costates, s, z, kappa: 1.0 }
     }
 
-    fn residuals(&self, point: &Point) -> Residuals {
+    pub fn residuals(&self, point: &Point) -> Residuals {
         let (n, stages) = (self.program.states, &self.program.stages);
         let mut rows = dense::difference(&self.row_constants, &point.s);
         self.add_rows(&point.unknowns, &mut rows);
@@ -321,7 +235,7 @@ impl<'a> Embedding<'a> {
     }
 
     /// The outcome that an iterate is nearest to, and how near.
-    fn assess(&self, point: &Point, residuals: &Residuals) -> (Outcome, f64) {
+    pub fn assess(&self, point: &Point, residuals: &Residuals) -> (Outcome, f64) {
         let lacking = residuals.rows.iter().zip(&point.s).map(|(lack, s)| lack.abs() / (1.0 + s.abs()));
         let primal = lacking.fold(0.0, larger);
         // The residuals of the states have no scale, but fall in step with these.
@@ -447,7 +361,7 @@ impl<'a> Embedding<'a> {
     }
 
     /// Whether a step could be taken.
-    fn take_step(&mut self, riccati: &mut Riccati, point: &mut Point, residuals: &Residuals) -> bool {
+    pub fn take_step(&mut self, riccati: &mut Riccati, point: &mut Point, residuals: &Residuals) -> bool {
         let (mu, kappa) = (self.linearise(riccati, point), point.kappa);
         let l = &self.scaled_point;
         let descent = riccati.solve(&l.iter().map(|entry| -entry).collect::<Vec<f64>>(), None);
@@ -504,7 +418,7 @@ impl<'a> Embedding<'a> {
 
     /// Removes the residuals of an optimum, as far as the cones allow. Unstable dynamics would magnify them by many
     /// orders of magnitude.
-    fn repair(&mut self, riccati: &mut Riccati, point: &mut Point) {
+    pub fn repair(&mut self, riccati: &mut Riccati, point: &mut Point) {
         self.linearise(riccati, point);
         let residuals = self.residuals(point);
         let step = self.step_of(self.repairing(riccati, &residuals), 1.0, &residuals, 0.0);

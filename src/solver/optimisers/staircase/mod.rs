@@ -6,17 +6,19 @@
 //! ```
 //!
 //! `interior` is a primal-dual interior-point method. It scales each of the `cones`, and finds its steps by the
-//! least squares of `riccati`. Rows, variables and the cost should be scaled to be of order 1. The scale of the states
-//! does not matter.
+//! least squares of `riccati`; `solution` says when to stop. Rows, variables and the cost should be scaled to be of
+//! order 1. The scale of the states does not matter.
 
 mod cones;
 mod interior;
 mod riccati;
+mod solution;
 #[cfg(test)]
 mod tests;
 
 pub use cones::Cone;
-pub use interior::{Outcome, Solution};
+pub use interior::Outcome;
+pub use solution::Solution;
 
 /// An affine function of a stage's variables and state is a *form*: its factors for both, and then its constant.
 #[derive(Debug, Clone)]
