@@ -111,7 +111,7 @@ fn checks_in_time(plan: &Plan, deadline: Option<Instant>) -> Checks {
     CHECKING.get_or_init(|| (Instant::now(), deadline));
     let cut_short = || {
         let cause = "the nonlinear flight and the safety check were cut short, so neither is shown";
-        Error::input("--time-limit", cause, "let them run to their end")
+        Error::input("", cause, "let them run to their end")
     };
     interruptibly(is_over, || checks(plan))
         .map(|checked| checked.map_err(|error| if is_over() { cut_short() } else { error }))

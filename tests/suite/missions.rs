@@ -169,6 +169,14 @@ fn an_infeasible_problem_names_what_conflicts() {
 }
 
 #[test]
+fn a_conflict_in_the_orbital_plane_is_proved_in_three_dimensions() {
+    // The last 240 m in 3000 s need 0.08 m/s.
+    let plan = solved(&text("station-approach").replace("radius = 0.1", "radius = 0.05"));
+    assert_eq!(plan.status(), Status::Infeasible, "{plan}");
+    assert_says(plan.reason().unwrap(), &["hold point", "closing speed"]);
+}
+
+#[test]
 fn contacts_carry_their_names() {
     let json = case("missions/station-approach").solve().unwrap().to_json();
     let result: serde_json::Value = serde_json::from_str(&json).unwrap();

@@ -11,6 +11,7 @@ use super::refine::Refinement;
 use super::scan::{PathScan, PrimerScan};
 use super::scene::Scene;
 use super::support::Support;
+use crate::dense;
 use crate::error::Result;
 use crate::problem::requirement::Label;
 use crate::solver::certificate::{Ray, Record, StatedDual, Verifier};
@@ -24,7 +25,8 @@ const DEGREE_ELSEWHERE: usize = 2;
 const RAY_ACCURACY: f64 = 1e-14;
 /// Terms under one of these shares of the largest are the blur. The first says which terms a second solve may have.
 const COARSE_BLUR: f64 = 1e-5;
-const FINE_BLUR: f64 = 1e-11;
+/// The primer must cancel in each input by itself. So where a ray has no part in one, even its last blur has to go.
+const FINE_BLURS: [f64; 2] = [1e-11, 1e-8];
 /// So many requirements are each tried for whether the proof can do without them.
 const MOST_TRIED: usize = 16;
 /// The weakest engine is sought for so many rounds, or until its bounds agree to this share.
@@ -111,11 +113,15 @@ fn by_dual_program(
             guide: None,
             admits,
         };
-        dual::solve(scene, support, detail, log)
-            .map(|dual| dual.is_ray.then(|| without_blur(scene, dual.stated, FINE_BLUR)))
+        dual::solve(scene, support, detail, log).map(|dual| dual.is_ray.then_some(dual.stated))
+    };
+    let proof_by = |ray: &StatedDual| {
+        let mut tries =
+            FINE_BLURS.iter().map(|&blur| verifier.refute(Ray::Stated(without_blur(scene, ray.clone(), blur))));
+        tries.find_map(Result::transpose).transpose()
     };
     let Some(ray) = ray_among(admits)? else { return Ok(None) };
-    if let Some(proof) = verifier.refute(Ray::Stated(ray.clone()))? {
+    if let Some(proof) = proof_by(&ray)? {
         return Ok(Some(proof));
     }
     let main = without_blur(scene, ray, COARSE_BLUR).multipliers;
@@ -123,8 +129,7 @@ fn by_dual_program(
         let mirror = Label { bound: Label::MAX, ..label.clone() };
         main.iter().any(|part| (part.start, part.end) == times && (part.belongs_to(label) || part.belongs_to(&mirror)))
     };
-    ray_among(&|label, times| admits(label, times) && is_main(label, times))?
-        .map_or(Ok(None), |ray| verifier.refute(Ray::Stated(ray)))
+    ray_among(&|label, times| admits(label, times) && is_main(label, times))?.map_or(Ok(None), |ray| proof_by(&ray))
 }
 
 /// A dual without its terms under a share of the largest.
@@ -134,6 +139,13 @@ pub fn without_blur(scene: &Scene, mut dual: StatedDual, blur: f64) -> StatedDua
     let shares: Vec<f64> = dual.multipliers.iter().map(|part| share_of(scene, part)).collect();
     let least = blur * shares.iter().chain(&of_costate).fold(0.0, |most: f64, share| most.max(*share));
     dual.costate.iter_mut().zip(of_costate).filter(|(_, share)| *share < least).for_each(|(y, _)| *y = 0.0);
+    for (part, share) in dual.multipliers.iter_mut().zip(&shares) {
+        let size = dense::max_abs(&part.chebyshev);
+        part.vector
+            .iter_mut()
+            .filter(|entry| share * dense::max_abs(entry) < least * size)
+            .for_each(|entry| entry.fill(0.0));
+    }
     let mut shares = shares.into_iter();
     dual.multipliers.retain(|_| shares.next().is_some_and(|share| share >= least));
     dual

@@ -229,6 +229,12 @@ impl<'a> Scene<'a> {
         self.target.iter().enumerate().filter(|(state, _)| self.sensitivities[*state] > 0.0).flat_map(ends).collect()
     }
 
+    /// Whether the dual program may leave out the channels that gain little in another primer. The multiplier of an
+    /// equality or a cone is free to turn, and would turn towards just those.
+    pub fn may_follow_a_guide(&self) -> bool {
+        self.limit.is_none() && self.held.iter().all(|held| held.form.size() == 1 && !held.requirement.is_equality())
+    }
+
     /// The equalities that hold throughout a cell.
     pub fn pinning(&self, support: &Support, cell: usize) -> Vec<usize> {
         let pins = |held: &Held| held.requirement.is_equality() && held.covers(support.interval(cell));

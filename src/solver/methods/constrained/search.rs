@@ -196,11 +196,8 @@ impl<'a> Search<'a, '_> {
         let known_bound =
             self.found.bound.iter().fold(self.verifier.bound().value, |value, best| value.max(best.value));
         let is_closed = self.found.bound.is_some() && worst_breach <= NEARLY_KEPT && cost - known_bound <= budget;
-        let riding = if is_early || is_closed {
-            None
-        } else {
-            self.riding_dual(&primal, Some(&own).filter(|_| self.scene.limit.is_none()))?
-        };
+        let guide = Some(&own).filter(|_| self.scene.may_follow_a_guide());
+        let riding = if is_early || is_closed { None } else { self.riding_dual(&primal, guide)? };
         let (riding, strays) = riding.unzip();
         peaks.extend(strays.into_iter().flatten());
         let is_riding = riding.is_some();
@@ -264,6 +261,10 @@ impl<'a> Search<'a, '_> {
                 // A plan that is far dearer than the unit of cost looks like none.
                 self.scene.cost_unit /= if self.failed_proofs > 1 { PROMISING_RAY } else { 1.0 };
             }
+        }
+        // Densities make a ray that holds between the nodes too. A finer support would only make it dearer to find.
+        if self.failed_proofs >= conflict::MOST_ATTEMPTS && riding.as_ref().is_some_and(|primer| primer.level == 0.0) {
+            return Ok(false);
         }
         let least = ray.objective / ray.height();
         self.log.note(|| format!("no plan on this support; any plan costs {least:.3e} or more"));

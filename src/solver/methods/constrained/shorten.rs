@@ -74,7 +74,13 @@ pub fn shortest(
             break;
         }
     }
-    best.map_or_else(|| judged(scene, verifier, log, &fine), Ok)
+    if let Some(best) = best {
+        return Ok(best);
+    }
+    // The solve has been stopped. Most burns of the search's plan are blur, and it may do as well without them.
+    let sharp = judged(scene, verifier, log, &fine.sharpened(BLURS[0]))?;
+    let whole = (is_near && sharp.gap.is_none()).then(|| judged(scene, verifier, log, &fine)).transpose()?;
+    Ok(whole.filter(|whole| whole.gap.is_some()).unwrap_or(sharp))
 }
 
 fn next_candidate(
