@@ -177,6 +177,13 @@ fn a_conflict_in_the_orbital_plane_is_proved_in_three_dimensions() {
 }
 
 #[test]
+fn a_hold_and_a_corridor_are_certified_under_thrusters() {
+    let tetrahedron = "thrusters = [[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]";
+    let plan = solved(&text("station-approach").replace("norm = 2", tetrahedron));
+    assert_eq!(plan.status(), Status::Optimal, "{plan}");
+}
+
+#[test]
 fn contacts_carry_their_names() {
     let json = case("missions/station-approach").solve().unwrap().to_json();
     let result: serde_json::Value = serde_json::from_str(&json).unwrap();

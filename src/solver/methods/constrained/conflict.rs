@@ -107,6 +107,7 @@ fn by_dual_program(
     let ray_among = |admits: &dyn Fn(&Label, (f64, f64)) -> bool| {
         let detail = Detail {
             degree: DEGREE,
+            degree_of_equalities: DEGREE,
             degree_elsewhere: DEGREE_ELSEWHERE,
             ray_accuracy: RAY_ACCURACY,
             headroom: &[],

@@ -41,6 +41,8 @@ const NUDGE: f64 = 16.0;
 pub struct Detail<'a> {
     /// Of the densities. Those in a round cone have one less, since they have several entries and stray more.
     pub degree: usize,
+    /// That of an equality. With either sign it can swing the primer from limit to limit, and overshoot between samples.
+    pub degree_of_equalities: usize,
     /// Of the samples in the cells that have none, as [`Support::samples`] counts it.
     pub degree_elsewhere: usize,
     pub ray_accuracy: f64,
@@ -156,11 +158,13 @@ impl<'a> Builder<'a> {
         let riding = node.near.iter().copied().filter(|&i| node.rides && scene.held[i].covers(support.interval(k)));
         let densities = riding
             .filter_map(|index| {
+                let held = &scene.held[index];
+                let degree = detail.degree - usize::from(held.form.size() > 1);
                 part(
                     index,
                     support.interval(k),
                     Side::After,
-                    detail.degree - usize::from(scene.held[index].form.size() > 1),
+                    if held.requirement.is_equality() { detail.degree_of_equalities } else { degree },
                 )
             })
             .collect();

@@ -151,6 +151,7 @@ impl<'a> Search<'a, '_> {
         let headroom = &cells.map(headroom).collect::<Vec<f64>>();
         let detail = Detail {
             degree: RIDING_DEGREE,
+            degree_of_equalities: if headroom.is_empty() { RIDING_DEGREE } else { 0 },
             degree_elsewhere: 0,
             ray_accuracy: RAY_ACCURACY,
             headroom,
