@@ -114,7 +114,7 @@ fn sign_changes(arc: &ThrustArc) -> Vec<f64> {
     let mut changes = Vec::new();
     for entry in arc.chebyshev.chunks(1).filter(|entry| entry[0].len() > 1) {
         let is_positive = |time: f64| along(arc, entry, time)[0] > 0.0;
-        let times: Vec<f64> = (0..=200).map(|k| arc.start + (arc.end - arc.start) * f64::from(k) / 200.0).collect();
+        let times: Vec<f64> = (0..=5_000).map(|k| arc.start + (arc.end - arc.start) * f64::from(k) / 5e3).collect();
         for pair in times.windows(2).filter(|pair| is_positive(pair[0]) != is_positive(pair[1])) {
             let halved = |(low, high): (f64, f64), _| {
                 let middle = (low + high) / 2.0;
