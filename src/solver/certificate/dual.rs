@@ -248,17 +248,21 @@ impl Multiplier {
             && label.table.key() == self.table
     }
 
+    fn entries(&self) -> impl Iterator<Item = &Vec<f64>> {
+        [&self.chebyshev].into_iter().chain(&self.vector)
+    }
+
     pub(super) fn entries_mut(&mut self) -> impl Iterator<Item = &mut Vec<f64>> {
         [&mut self.chebyshev].into_iter().chain(&mut self.vector)
     }
 
     pub(crate) fn series(&self) -> Vec<Series> {
-        [&self.chebyshev].into_iter().chain(&self.vector).map(|entry| series::padded(entry)).collect()
+        self.entries().map(|entry| series::padded(entry)).collect()
     }
 
     /// A mass itself, and about the mean of a density.
     fn leading_terms(&self) -> Vec<f64> {
-        [&self.chebyshev].into_iter().chain(&self.vector).map(|entry| entry.first().copied().unwrap_or(0.0)).collect()
+        self.entries().map(|entry| entry.first().copied().unwrap_or(0.0)).collect()
     }
 
     /// About how much it changes the costate.

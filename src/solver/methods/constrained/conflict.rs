@@ -62,7 +62,11 @@ fn fewest(
     support: &Support,
     rough: &StatedDual,
 ) -> Result<Option<Record>> {
-    let Some(mut proof) = polished(scene, verifier, log, support, rough)? else { return Ok(None) };
+    let first = match verifier.refute(Ray::Stated(without_blur(scene, rough.clone(), COARSE_BLUR)))? {
+        None => by_dual_program(scene, verifier, log, support, &|_, _| true)?,
+        proof => proof,
+    };
+    let Some(mut proof) = first else { return Ok(None) };
     let blamed = |proof: &Record| {
         let labels = scene.held.iter().map(|held| &held.form.label);
         let mut blamed: Vec<&Label> =
@@ -82,19 +86,6 @@ fn fewest(
         }
     }
     Ok(Some(proof))
-}
-
-fn polished(
-    scene: &Scene,
-    verifier: &Verifier,
-    log: &Log,
-    support: &Support,
-    rough: &StatedDual,
-) -> Result<Option<Record>> {
-    match verifier.refute(Ray::Stated(without_blur(scene, rough.clone(), COARSE_BLUR)))? {
-        None => by_dual_program(scene, verifier, log, support, &|_, _| true),
-        proof => Ok(proof),
-    }
 }
 
 fn by_dual_program(

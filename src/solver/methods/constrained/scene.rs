@@ -130,12 +130,8 @@ impl<'a> Scene<'a> {
     }
 
     pub fn accuracy(&self) -> f64 {
-        let coarsest = if self.is_rough { ROUGH_ACCURACY } else { COARSEST_ACCURACY };
-        (ACCURACY_OF_TOLERANCE * self.tolerance).clamp(FINEST_ACCURACY, coarsest).max(if self.is_rough {
-            self.coarseness
-        } else {
-            0.0
-        })
+        let up_to = |coarsest: f64| (ACCURACY_OF_TOLERANCE * self.tolerance).clamp(FINEST_ACCURACY, coarsest);
+        if self.is_rough { up_to(ROUGH_ACCURACY).max(self.coarseness) } else { up_to(COARSEST_ACCURACY) }
     }
 
     pub fn elapsed(&self, time: f64) -> f64 {

@@ -30,6 +30,8 @@ const ACCURACY_OF_GAP: f64 = 3e-4;
 const COARSEST_ACCURACY: f64 = 5e-6;
 /// So many peaks of the primer are taken in a round, or as many as there are multipliers that count.
 const FEWEST_PEAKS: usize = 24;
+/// A multiplier counts from this share of all.
+const PRESSING_SHARE: f64 = 1e-3;
 /// While the primer is this far above its limit where nothing rides, the dual program is not worth solving.
 const EARLY_PEAK: f64 = 0.02;
 /// The share of it that the bound may lose to keep the primer clear of its limit, and the most that it is kept clear by.
@@ -144,14 +146,16 @@ impl<'a> Search<'a, '_> {
             self.support.cells().map(|cell| !self.scene.pinning(&self.support, cell).is_empty()).collect();
         let loss =
             HEADROOM_SHARE * self.scene.tolerance * primal.cost() / pinned.iter().filter(|&&is| is).count() as f64;
-        let cells = primal.usage.iter().zip(pinned).filter(|_| self.scene.limit.is_none());
+        // An engine pays for what passes the limit, and a ray has no fuel to lose.
+        let must_not_stray = self.scene.limit.is_none() && primal.is_plan();
+        let cells = primal.usage.iter().zip(pinned).filter(|_| must_not_stray);
         let headroom = |(usage, is_pinned): (&Usage, bool)| {
             if is_pinned { (loss / usage.costs()[1].abs()).min(MOST_HEADROOM) } else { 0.0 }
         };
         let headroom = &cells.map(headroom).collect::<Vec<f64>>();
         let detail = Detail {
             degree: RIDING_DEGREE,
-            degree_of_equalities: if headroom.is_empty() { RIDING_DEGREE } else { 0 },
+            degree_of_equalities: if must_not_stray { 0 } else { RIDING_DEGREE },
             degree_elsewhere: 0,
             ray_accuracy: RAY_ACCURACY,
             headroom,
@@ -188,8 +192,12 @@ impl<'a> Search<'a, '_> {
         let own = PrimerScan::new(self.scene, primal.dual.clone(), false)?;
         let mut peaks = telling_peaks(self.scene, &own);
         peaks.retain(|peak| !self.support.rides_at(peak.time));
-        let pressing =
-            primal.dual.multipliers.iter().filter(|part| share_of(self.scene, part) > pressure * 1e-3).count();
+        let pressing = primal
+            .dual
+            .multipliers
+            .iter()
+            .filter(|part| share_of(self.scene, part) > pressure * PRESSING_SHARE)
+            .count();
         peaks.truncate(FEWEST_PEAKS.max(pressing));
         let is_early = peaks.first().is_some_and(|peak| peak.height > 1.0 + EARLY_PEAK) && self.stalled_rounds == 0;
         let budget = self.scene.tolerance * cost * if self.stalled_rounds > 0 { STALLED_SHARE } else { SEARCH_SHARE };
