@@ -4,10 +4,10 @@
 pub use crate::cli::run;
 pub use crate::file::document::{Document, Node, Value};
 pub use crate::file::examples::example;
-pub use crate::flight::simulate::simulate;
 pub use crate::interrupt::interruptibly;
 use crate::output::given::GivenPlan;
 pub use crate::output::report::html_fragment;
+pub use crate::planning::simulate::simulate;
 use crate::{Options, Plan, Planner, Problem, Replan, Result, Status, Target};
 
 /// The start, the end, the initial state, and the range of each entry of the target: what a replan can change.

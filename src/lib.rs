@@ -65,9 +65,10 @@
 //! | End in a set, or limit the thrust | [`Target`], [`ProblemBuilder::max_acceleration`] |
 //! | Say where the state must be on the way | [`Constraint`], [`Waypoint`], [`Corridor`], [`KeepIn`] |
 //! | Fly under real gravity | [`Plan::fly`], [`Problem::solve_corrected`], [`Plan::safety`], [`Problem::simulate`] |
+//! | Start from states, TLEs or messages | [`Ephemeris`], [`Orbit::through`], [`ProblemBuilder::spacecraft_state`] |
 //! | Judge a plan from another tool | [`Problem::verify`], [`Problem::verify_file`] |
 //! | Use your own transition matrix, or ours | [`Linear::from_transition`], [`Problem::transition`], [`Problem::gamma`] |
-//! | Hand a plan on | [`Plan::to_json`], [`Plan::to_csv`], [`Plan::to_opm`], [`Plan::to_html`] |
+//! | Hand a plan on | [`Plan::to_json`], [`Plan::to_csv`], [`Plan::to_opm`], [`Plan::to_oem`], [`Plan::to_html`] |
 
 // The modules are listed in the order in which data flow. Each uses only those before it.
 mod dense;
@@ -91,6 +92,10 @@ mod solver;
 
 mod flight;
 
+mod correction;
+
+mod planning;
+
 // Without the command, the parts of these that only it draws with are left unused.
 #[cfg_attr(not(feature = "cli"), allow(dead_code))]
 mod output;
@@ -99,18 +104,23 @@ mod output;
 mod cli;
 
 pub use error::{Error, ErrorKind, Result};
-pub use flight::flown::{Approach, Flight, Safety};
-pub use flight::simulate::{Campaign, Dispersion, Percentiles};
+pub use flight::flown::Flight;
+pub use flight::safety::{Approach, Safety};
 pub use orbit::Longitude;
+pub use orbit::body::Body;
 pub use orbit::elements::{Elements, Orbit};
+pub use orbit::ephemeris::Ephemeris;
 pub use orbit::frame::{Frame, Motion};
 pub use orbit::three_body::{Reference, ThreeBody};
-pub use problem::cost::{Cost, Window};
+pub use planning::campaign::{Campaign, Dispersion, Percentiles};
+pub use planning::planner::{Planner, Replan};
+pub use problem::cost::Cost;
 pub use problem::dynamics::Model;
 pub use problem::function::Function;
 pub use problem::linear::Linear;
 pub use problem::mission::Simulation;
 pub use problem::requirement::{Constraint, Corridor, KeepIn, Target, Waypoint};
+pub use problem::window::Window;
 pub use problem::{Problem, ProblemBuilder};
 pub use solver::certificate::{Contact, Correction, Multiplier, Status};
 pub use solver::controls::{Impulse, ThrustArc};
@@ -118,7 +128,6 @@ pub use solver::hierarchy::Level;
 pub use solver::log::Stage;
 pub use solver::options::{Method, Options};
 pub use solver::plan::Plan;
-pub use solver::planner::{Planner, Replan};
 
 #[doc(hidden)]
 pub mod internal;

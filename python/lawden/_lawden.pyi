@@ -1,4 +1,5 @@
 from collections.abc import Callable, Mapping, Sequence
+from datetime import datetime
 from os import PathLike
 from typing import Any, Literal, TypeAlias, final
 
@@ -11,6 +12,7 @@ __version__: str
 
 _Array: TypeAlias = NDArray[np.float64]
 _Method: TypeAlias = Literal["auto", "lmi", "exchange"]
+_Time: TypeAlias = float | str | datetime
 _State: TypeAlias = ArrayLike | Sequence[float | str]
 _Target: TypeAlias = ArrayLike | Sequence[float | str | Mapping[str, float | str]]
 
@@ -54,6 +56,8 @@ class Problem:
     @property
     def end(self) -> float: ...
     @property
+    def epoch(self) -> str | None: ...
+    @property
     def initial(self) -> _Array: ...
     @property
     def final(self) -> list[float | str | dict[str, float]]: ...
@@ -87,10 +91,10 @@ class Planner:
     def solve(
         self,
         initial: _State | None = None,
-        start: float | None = None,
+        start: _Time | None = None,
         *,
         final: _Target | None = None,
-        end: float | None = None,
+        end: _Time | None = None,
         method: _Method = "auto",
         tolerance: float | None = None,
         max_iterations: int | None = None,
@@ -99,10 +103,10 @@ class Planner:
     def solve_many(
         self,
         initial_states: ArrayLike,
-        start: float | None = None,
+        start: _Time | None = None,
         *,
         final: _Target | None = None,
-        end: float | None = None,
+        end: _Time | None = None,
         method: _Method = "auto",
         tolerance: float | None = None,
         max_iterations: int | None = None,
@@ -173,6 +177,7 @@ class Plan:
     def to_csv(self) -> str: ...
     def trajectory_csv(self, samples: int = 1001) -> str: ...
     def to_opm(self) -> str: ...
+    def to_oem(self) -> str: ...
     def to_html(self) -> str: ...
     def to_svg(self) -> str: ...
     def _repr_html_(self) -> str: ...

@@ -57,6 +57,9 @@ pub fn plain<'py>(value: &Bound<'py, PyAny>, place: &str, depth: usize) -> PyRes
         )?
         .into_any());
     }
+    if value.hasattr("__fspath__")? {
+        return value.call_method0("__fspath__");
+    }
     if value.hasattr("isoformat")? { value.call_method0("isoformat") } else { Ok(value.clone()) }
 }
 

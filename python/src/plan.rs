@@ -196,7 +196,8 @@ impl Plan {
         self.stated.get().with_inner(py, self.inner.problem().clone())
     }
 
-    /// The state, with a row for each time, after any impulse at that time. With `nonlinear`, that of `fly`.
+    /// The state, with a row for each time, after any impulse at that time. With `nonlinear`, or for a corrected
+    /// plan, that of `fly`.
     #[pyo3(signature = (times, *, nonlinear = false))]
     fn state<'py>(&self, times: &Bound<'py, PyAny>, nonlinear: bool) -> PyResult<Rows<'py>> {
         let flight = nonlinear.then(|| self.run(times.py(), lawden::Plan::fly)).transpose()?;
@@ -210,12 +211,12 @@ impl Plan {
         self.sampled(times, self.inner.problem().input_names().len(), |time| self.inner.primer(time))
     }
 
-    /// Fly the plan under the full nonlinear equations: "model", "final_state" and "miss".
+    /// Fly the plan under the full nonlinear equations: "model", "final_state", "miss", and any "warnings".
     fn fly<'py>(&self, py: Python<'py>) -> Object<'py> {
         from_json(py, &json!(self.run(py, lawden::Plan::fly)?).to_string())
     }
 
-    /// The closest approach as "planned", and after each of the engine's possible "failures".
+    /// The closest approach as "planned", and after the worst cut-off of each burn: the "failures".
     fn safety<'py>(&self, py: Python<'py>) -> Object<'py> {
         from_json(py, &json!(self.run(py, lawden::Plan::safety)?).to_string())
     }
@@ -256,6 +257,11 @@ impl Plan {
     /// The text of a CCSDS Orbit Parameter Message.
     fn to_opm(&self, py: Python) -> PyResult<String> {
         self.run(py, lawden::Plan::to_opm)
+    }
+
+    /// The text of a CCSDS Orbit Ephemeris Message: the nonlinear flight.
+    fn to_oem(&self, py: Python) -> PyResult<String> {
+        self.run(py, lawden::Plan::to_oem)
     }
 
     /// The report: one self-contained HTML page.

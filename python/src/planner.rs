@@ -25,16 +25,25 @@ fn numbers(object: &Bound<PyAny>) -> Option<Vec<f64>> {
 }
 
 impl Planner {
+    /// A number, quickly; or else a time with its unit, or a date.
+    fn time(&self, given: Option<&Bound<PyAny>>, place: &str) -> PyResult<Option<f64>> {
+        let as_in_a_file = |given: &Bound<PyAny>| {
+            let value = value(&plain(given, place, 0)?, place, None, &self.problem.get().raised)?;
+            Document::time(self.inner.problem(), value, place).map_err(exception)
+        };
+        given.map(|given| given.extract().or_else(|_| as_in_a_file(given))).transpose()
+    }
+
     fn replan(
         &self,
         last: Option<&Bound<PyAny>>,
-        start: Option<f64>,
-        end: Option<f64>,
+        start: Option<&Bound<PyAny>>,
+        end: Option<&Bound<PyAny>>,
         options: lawden::Options,
     ) -> PyResult<Replan> {
         let mut replan = Replan::default().options(options);
-        replan = start.into_iter().fold(replan, Replan::start);
-        replan = end.into_iter().fold(replan, Replan::end);
+        replan = self.time(start, "start")?.into_iter().fold(replan, Replan::start);
+        replan = self.time(end, "end")?.into_iter().fold(replan, Replan::end);
         Ok(match last.map(|last| (last, numbers(last))) {
             None => replan,
             Some((_, Some(numbers))) => replan.target(numbers),
@@ -55,9 +64,9 @@ impl Planner {
         &self,
         py: Python,
         initial: Option<&Bound<PyAny>>,
-        start: Option<f64>,
+        start: Option<&Bound<PyAny>>,
         r#final: Option<&Bound<PyAny>>,
-        end: Option<f64>,
+        end: Option<&Bound<PyAny>>,
         method: &str,
         tolerance: Option<f64>,
         max_iterations: Option<usize>,
@@ -83,9 +92,9 @@ impl Planner {
     fn solve_many(
         &self,
         initial_states: &Bound<PyAny>,
-        start: Option<f64>,
+        start: Option<&Bound<PyAny>>,
         r#final: Option<&Bound<PyAny>>,
-        end: Option<f64>,
+        end: Option<&Bound<PyAny>>,
         method: &str,
         tolerance: Option<f64>,
         max_iterations: Option<usize>,

@@ -1,11 +1,12 @@
 //! `lawden.Problem`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use lawden::internal::{self, Document, Value};
 use numpy::{PyArray1, PyArray2, PyArrayDyn, PyArrayMethods, ToPyArray};
+use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyString, PyTuple};
+use pyo3::types::{PyDict, PyTuple};
 
 use crate::given::Given;
 use crate::keywords::{plain, real_array, refusal, value};
@@ -17,14 +18,14 @@ use crate::stated::{self, Table};
 /// A least-fuel steering problem.
 ///
 /// The keywords are the keys of a problem file, without their tables: `end`, `initial`, `final`, `norm`, `model`,
-/// `semi_major_axis` and so on. `parameters`, `simulation` and `flight` are dictionaries; `windows`, `constraints`,
+/// `semi_major_axis` and so on. `parameters`, `simulation`, `flight` and the other craft, `target`, are dictionaries; `windows`, `constraints`,
 /// `waypoints`, `corridors` and `keep_in` are lists of them. A value may be a number, an array, a formula with a unit, or, where the file takes a formula
 /// in t, a callable of t. `A` and `B` may come first without their names, or as one object that has both.
 #[pyclass(frozen, module = "lawden")]
 pub struct Problem {
     pub inner: lawden::Problem,
     pub raised: Raised,
-    /// The text of its file, or its keywords: what it is pickled as.
+    /// The text of its file, with its folder if it reads others; or its keywords. That is what it is pickled as.
     source: Py<PyAny>,
 }
 
@@ -51,14 +52,22 @@ pub fn example(py: Python, name: &str) -> PyResult<Problem> {
 
 impl Problem {
     fn from_document(py: Python, document: &Document) -> PyResult<Self> {
-        let (raised, source) =
-            (Raised::default(), PyString::new(py, document.text().unwrap_or("")).into_any().unbind());
+        let (raised, text) = (Raised::default(), document.text().unwrap_or(""));
+        let source = match document.inputs().is_empty() {
+            true => text.into_py_any(py)?,
+            false => (text, std::path::absolute(Path::new(".").join(&document.folder))?).into_py_any(py)?,
+        };
         Ok(Self { inner: run(py, &raised, || document.problem())?, raised, source })
     }
 
     fn from_source(source: &Bound<PyAny>) -> PyResult<Self> {
         if let Ok(text) = source.extract::<String>() {
             return loads(source.py(), &text);
+        }
+        if let Ok((text, folder)) = source.extract::<(String, PathBuf)>() {
+            let mut document = Document::parse(&text, "<text>").map_err(exception)?;
+            document.folder = folder;
+            return Self::from_document(source.py(), &document);
         }
         let raised = Raised::default();
         let document =
@@ -107,7 +116,7 @@ impl Problem {
         Self::from_source(&plain(&all, "keywords", 0)?)
     }
 
-    /// Find the least-fuel plan. With `correct`, solve again until it reaches the target in the nonlinear model.
+    /// Find the least-fuel plan. With `correct`, it meets its target and every requirement in the nonlinear flight.
     /// With `verbose`, write a log of the iterations to standard error. `time_limit` is in seconds.
     #[pyo3(signature = (method = "auto", *, tolerance = None, max_iterations = None, time_limit = None, correct = false, verbose = false))]
     fn solve(
@@ -211,6 +220,12 @@ impl Problem {
     #[getter]
     fn end(&self) -> f64 {
         self.inner.end()
+    }
+
+    /// The date of the start, if it has one.
+    #[getter]
+    fn epoch(&self) -> Option<&str> {
+        self.inner.epoch()
     }
 
     /// The state at the start.

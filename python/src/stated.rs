@@ -51,6 +51,8 @@ pub fn cost<'py>(py: Python<'py>, cost: &Cost) -> Table<'py> {
 pub fn window<'py>(py: Python<'py>, window: &Window) -> Table<'py> {
     let (from, to) = window.interval();
     let table = finite_ends(py, [("from", from), ("to", to)])?;
+    window.period().map(|period| table.set_item("every", period)).transpose()?;
+    window.is_during_eclipse().then(|| table.set_item("during", "eclipse")).transpose()?;
     match window.cost() {
         Some(own) => table.update(cost(py, own)?.as_mapping())?,
         None => table.set_item("burns", false)?,

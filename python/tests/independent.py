@@ -15,7 +15,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 UNITS = {"km": 1e3, "m": 1, "s": 1, "min": 60, "h": 3600, "deg": math.pi / 180, "rad": 1, "m/s^2": 1, "mm/s^2": 1e-3}
-UNITS["days"] = 24 * UNITS["h"]
+UNITS |= {"days": 24 * UNITS["h"], "m/s": 1, "km/s": 1e3}
 
 
 def true_anomaly(mean, e):
@@ -71,7 +71,7 @@ class Case:
         self.start = self.file["time"].get("start", 0)
         getattr(self, self.dynamics["model"].replace("-", "_"))()
         self.length = self.value(self.file["time"]["end"]) - self.start
-        self.initial = self.value(self.file["boundary"]["initial"])
+        self.initial = self.value(self.file["boundary"].get("initial", [0] * 6))
         self.drift = self.function(self.dynamics.get("drift", [0] * len(self.initial)))
 
     def compiled(self, value):
@@ -106,6 +106,10 @@ class Case:
         keys = ["semi_major_axis", "eccentricity", "inclination", "raan", "argument_of_periapsis", "mean_anomaly"]
         self.mu = float(self.value(self.dynamics.get("mu", 3.986004418e14)))
         self.elements = np.array([self.value(self.dynamics.get(key, 0)) for key in keys])
+        if "altitude" in self.dynamics:
+            self.elements[0] = self.value(self.dynamics["body_radius"]) + self.value(self.dynamics["altitude"])
+        if "target" in self.file:
+            self.elements[0] = np.linalg.norm(self.value(self.file["target"]["state"])[:3])
         a, e = self.elements[:2]
         if "true_anomaly" in self.dynamics:
             nu = self.value(self.dynamics["true_anomaly"])
@@ -190,7 +194,7 @@ class Case:
         self.a = lambda time: jacobian(lambda state: three_body(mu, state), self.reference(time))
         self.b = lambda _: np.eye(6)[:, 3:]
 
-    def fly(self, result, slope=None, kick=None, state=None):
+    def fly(self, result, slope=None, kick=None, state=None, atol=None):
         """The final state, and a dense solution for each leg. By default in the linear model."""
         impulses = {impulse["time"] - self.start: np.array(impulse["u"]) for impulse in result["impulses"]}
         arcs = [(arc["start"] - self.start, arc["end"] - self.start, arc["chebyshev"]) for arc in result["arcs"]]
@@ -199,7 +203,7 @@ class Case:
         slope = slope or (lambda time, x: self.a(time) @ x + drift(time))
         kick = kick or (lambda time, _, u: self.b(time) @ u)
         state, legs = self.initial if state is None else state, []
-        atol = 1e-17 * max(np.abs(state).max(), np.abs(result["final_state"]).max())
+        atol = 1e-17 * max(np.abs(state).max(), np.abs(result["final_state"]).max()) if atol is None else atol
         for start, end in pairwise([*edges, None]):
             state = state + kick(start, state, impulses[start]) if start in impulses else state
             if end is not None:
@@ -229,7 +233,14 @@ def two_body(mu, state):
     return np.concatenate([state[3:], -mu * state[:3] / np.linalg.norm(state[:3]) ** 3])
 
 
-def relative_state(target, chaser):
-    """Position and velocity as seen in the target's rotating RTN frame."""
-    spin, offset = np.cross(target[:3], target[3:]) / (target[:3] @ target[:3]), chaser - target
+def gravity(mu, j2, radius, position):
+    square = position @ position
+    bulge = 1.5 * j2 * radius**2 / square * (5 * position[2] ** 2 / square - np.array([1, 1, 3]))
+    return mu / square**1.5 * (bulge - 1) * position
+
+
+def relative_state(target, chaser, acceleration=(0, 0, 0)):
+    """Position and velocity as seen in the target's rotating RTN frame, which its `acceleration` may roll."""
+    momentum, offset = np.cross(target[:3], target[3:]), chaser - target
+    spin = momentum / (target[:3] @ target[:3]) + target[:3] * (momentum @ acceleration) / (momentum @ momentum)
     return np.concatenate([rtn(target) @ offset[:3], rtn(target) @ (offset[3:] - np.cross(spin, offset[:3]))])

@@ -45,7 +45,7 @@ def needed(*names):
         (["compare"], 5),
         (["hierarchy", "--points", "10,20"], 2),
         (["sweep", "--vary", "time.end=1h:3h:4", "--vary", "dynamics.eccentricity=0:0.01:3"], 1),
-        (["simulate", "--runs", "5"], 3),
+        (["simulate", "--runs", "5"], 4),
     ],
 )
 def test_a_report_opens_in_chromium(command, tmp_path, arguments, figures):

@@ -13,6 +13,8 @@ use crate::dense::{self, larger};
 
 /// A decaying entry is followed this far under its largest value, in case it grows again.
 const NEGLIGIBLE: f64 = 1e-80;
+/// As a share of the time itself.
+const SHORTEST_STEP: f64 = 4.0 * f64::EPSILON;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Direction {
@@ -95,7 +97,10 @@ impl<'a> Integrator<'a> {
                 let (start, end) = (self.time.min(next), self.time.max(next));
                 let step = self.attempt(start, end, forcing);
                 let is_noise = step.excess > last_excess / 4.0 && step.excess * FULL_ACCURACY * self.noise < 1e-10;
-                if step.excess <= 1.0 || is_noise {
+                // The clock cannot cut a step of a few floating-point numbers. Its tail goes into the error.
+                let is_shortest =
+                    end - start <= SHORTEST_STEP * larger(start.abs(), end.abs()) && step.excess.is_finite();
+                if step.excess <= 1.0 || is_noise || is_shortest {
                     self.noise *= if is_noise { 2.0 * step.excess.max(0.5) } else { 1.0 };
                     self.accept(step, next, count == 1.0)?;
                     last_excess = f64::INFINITY;

@@ -38,6 +38,19 @@ impl Piece {
         Self { start, end, error: vec![0.0; series.len()], series, shape: Shape::Smooth }
     }
 
+    /// The piece that has the values that `at` gives for each node.
+    pub fn through<V: AsRef<[f64]>>(start: f64, end: f64, at: impl Fn(usize) -> V) -> Self {
+        let values: [V; series::POINTS] = std::array::from_fn(at);
+        // Transforming the changes from the first value leaves a constant exactly that.
+        let entry = |i: usize| {
+            let first = values[0].as_ref()[i];
+            let mut series = series::from_values(&std::array::from_fn(|node| values[node].as_ref()[i] - first));
+            series[0] += first;
+            series
+        };
+        Self::exact(start, end, (0..values[0].as_ref().len()).map(entry).collect())
+    }
+
     pub fn width(&self) -> f64 {
         self.end - self.start
     }

@@ -61,16 +61,7 @@ pub enum Command {
     /// Solve from each row of a CSV file of initial states
     Batch(Batch),
     /// Fly closed-loop guidance many times with seeded errors
-    Simulate {
-        #[command(flatten)]
-        common: Common,
-        /// The number of flights, in place of the file's
-        #[arg(long)]
-        runs: Option<usize>,
-        /// The seed, in place of the file's
-        #[arg(long)]
-        seed: Option<u64>,
-    },
+    Simulate(Simulate),
     /// List the built-in examples, or print one
     Example {
         /// Which one
@@ -150,7 +141,7 @@ pub struct Solve {
     pub common: Common,
     #[command(flatten)]
     pub solver: Solver,
-    /// Solve again until the plan reaches the target in the nonlinear model
+    /// Make the plan meet its target and every requirement in the nonlinear flight
     #[arg(long)]
     pub correct: bool,
     /// Add J2 to the gravity of the nonlinear flight
@@ -171,6 +162,24 @@ pub struct Solve {
     /// Write a CCSDS Orbit Parameter Message
     #[arg(long, value_name = "PATH")]
     pub opm: Option<PathBuf>,
+    /// Write the nonlinear flight as a CCSDS Orbit Ephemeris Message
+    #[arg(long, value_name = "PATH")]
+    pub oem: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct Simulate {
+    #[command(flatten)]
+    pub common: Common,
+    /// The number of flights, in place of the file's
+    #[arg(long)]
+    pub runs: Option<usize>,
+    /// The seed, in place of the file's
+    #[arg(long)]
+    pub seed: Option<u64>,
+    /// Write a row for each run as CSV; - is standard output
+    #[arg(long, value_name = "PATH", num_args = 0..=1, default_missing_value = "-")]
+    pub csv: Option<PathBuf>,
 }
 
 #[derive(Args)]

@@ -1,14 +1,15 @@
 //! `lawden batch`
 
+use rayon::prelude::*;
 use serde_json::{Map, json};
 
 use super::arguments::Batch;
-use super::rows::{Label, Rows};
+use super::rows::{Label, Row, Rows};
 use super::writing::{check_paths, warn};
 use crate::error::Result;
 use crate::file::states;
+use crate::planning::planner::Replan;
 use crate::problem::Problem;
-use crate::solver::planner::Replan;
 
 pub fn run(problem: &Problem, arguments: &Batch) -> Result<()> {
     let (options, csv) = (arguments.solver.options(), arguments.csv.as_deref());
@@ -31,11 +32,14 @@ pub fn run(problem: &Problem, arguments: &Batch) -> Result<()> {
     let solve = |rows: std::ops::Range<usize>| {
         let replans: Vec<Replan> =
             rows.clone().map(|row| Replan::default().initial(states.row(row)).options(options)).collect();
-        rows.map(label).zip(planner.solve_many(&replans)).collect()
+        rows.into_par_iter()
+            .zip(planner.solve_many(&replans))
+            .map(|(row, outcome)| Row::new(label(row), outcome))
+            .collect()
     };
     let headings = ["row", "name"][..1 + usize::from(!states.names.is_empty())]
         .iter()
         .map(|heading| (*heading).to_owned())
         .collect();
-    Rows::new(problem, headings, arguments.json, csv, &[])?.stream(states.count(), solve, |_, _| ())
+    Rows::new(problem, headings, arguments.json, csv, &[])?.stream(states.count(), solve, |_| ())
 }

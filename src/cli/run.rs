@@ -41,8 +41,8 @@ fn dispatch(command: Command) -> Result<Status> {
         Command::Verify(arguments) => {
             return on_file(&arguments.common.file, |document| verify::run(&document.problem()?, &arguments));
         }
-        Command::Simulate { common, runs, seed } => {
-            return on_file(&common.file, |document| simulate::run(document, &common, runs, seed));
+        Command::Simulate(arguments) => {
+            return on_file(&arguments.common.file, |document| simulate::run(document, &arguments));
         }
         Command::Hierarchy { common, points } => {
             on_file(&common.file, |document| hierarchy::run(&document.problem()?, &common, &points))?

@@ -1,25 +1,27 @@
 //! `lawden simulate`
 
-use super::arguments::Common;
+use super::arguments::Simulate;
 use super::writing::{Outputs, heading, progress_bar};
 use crate::digits::{counted, significant};
 use crate::error::Result;
 use crate::file::document::{Document, Value};
-use crate::flight::simulate::{Campaign, Dispersion, simulate};
 use crate::output::chart::{Chart, LIMIT, Style, colour};
 use crate::output::json::versioned;
 use crate::output::page::Page;
 use crate::output::summary::{UnitNames, quantity};
 use crate::output::table::{DIGITS, Table, labelled};
+use crate::planning::campaign::{Campaign, Dispersion, Percentiles, Run};
+use crate::planning::simulate::simulate;
 use crate::solver::certificate::Status;
 
-pub fn run(document: &Document, common: &Common, runs: Option<usize>, seed: Option<u64>) -> Result<Status> {
+pub fn run(document: &Document, arguments: &Simulate) -> Result<Status> {
+    let Simulate { ref common, runs, seed, ref csv } = *arguments;
     let mut document = document.clone();
     for (key, value) in [("simulation.runs", runs.map(|runs| runs as u64)), ("simulation.seed", seed)] {
         value.map(|value| document.set(key, Value::Number(value as f64))).transpose()?;
     }
     let problem = document.problem()?;
-    common.check_paths(&[])?;
+    common.check_paths(&[csv.as_deref()])?;
     let bar = progress_bar(problem.mission().simulation.runs);
     let campaign = simulate(&problem, &problem.mission().simulation, &|| {
         bar.inc(1);
@@ -28,10 +30,9 @@ pub fn run(document: &Document, common: &Common, runs: Option<usize>, seed: Opti
     drop(bar);
 
     let units = UnitNames::of(&problem);
-    let labels =
-        [labelled("fuel", units.speed), labelled("miss", units.length), labelled("velocity miss", units.speed)];
+    let quantities = quantities(&campaign, units);
     let (table, setting) = (
-        table(&campaign, &labels),
+        table(&campaign, &quantities),
         format!("{} in {} flight, seed {}", counted(campaign.runs, "run"), campaign.flight, campaign.seed),
     );
     let mut facts = vec![(
@@ -46,9 +47,11 @@ pub fn run(document: &Document, common: &Common, runs: Option<usize>, seed: Opti
             format!("{} in all runs; each time the last plan was kept", campaign.failed_plans),
         ));
     }
-    let outputs = Outputs::of_figures(
+    facts.extend(shares(&campaign, |way| way.share_inside_keep_out).map(|text| ("enter keep-out".into(), text)));
+    facts.extend(shares(&campaign, |way| way.share_breaking_constraints).map(|text| ("break a limit".into(), text)));
+    let mut outputs = Outputs::of_figures(
         common,
-        || Ok(charts(&campaign, &labels)),
+        || Ok(charts(&campaign, &quantities)),
         |charts| {
             let mut page = Page::new(&problem, "Simulation", &setting);
             page.table(&table);
@@ -58,6 +61,7 @@ pub fn run(document: &Document, common: &Common, runs: Option<usize>, seed: Opti
             page.finish(&problem)
         },
     )?;
+    outputs.add(csv.as_deref(), || Ok(campaign.to_csv(&problem)))?;
     outputs.finish(&if common.json {
         format!("{:#}\n", serde_json::Value::Object(versioned(&campaign)))
     } else {
@@ -68,59 +72,78 @@ pub fn run(document: &Document, common: &Common, runs: Option<usize>, seed: Opti
     Ok(if campaign.runs > 0 { Status::Optimal } else { campaign.status })
 }
 
-fn loops(campaign: &Campaign) -> impl Iterator<Item = (&'static str, &Dispersion)> {
-    [("closed loop", &campaign.closed_loop), ("open loop", &campaign.open_loop)]
-        .into_iter()
-        .filter_map(|(name, way)| Some((name, way.as_ref()?)))
+/// One figure of a run.
+struct Quantity {
+    title: &'static str,
+    label: String,
+    of_run: fn(&Run) -> Option<f64>,
+    spread: fn(&Dispersion) -> Option<Percentiles>,
+    digits: usize,
 }
 
-fn table(campaign: &Campaign, labels: &[String; 3]) -> Table {
-    let mut table = Table {
-        headings: ["quantity", "guidance", "5 %", "median", "95 %", "99 %", "worst"].map(String::from).to_vec(),
-        rows: Vec::new(),
+/// Those that the runs have. The fuel comes first.
+fn quantities(campaign: &Campaign, units: UnitNames) -> Vec<Quantity> {
+    let quantity = |title, name: &str, unit: &str, of_run, spread, digits| Quantity {
+        title,
+        label: labelled(name, unit),
+        of_run,
+        spread,
+        digits,
     };
-    for (which, label) in labels.iter().enumerate() {
-        for (name, way) in loops(campaign) {
-            let spread = [Some(way.fuel), Some(way.miss), way.velocity_miss][which];
-            let figures = spread.map(|s| {
-                [s.p5, s.p50, s.p95, s.p99, s.max].map(|value| significant(value, if which == 0 { 5 } else { 3 }))
-            });
-            table
-                .rows
-                .extend(figures.map(|figures| [label.clone(), name.to_owned()].into_iter().chain(figures).collect()));
+    let mut all = vec![
+        quantity("Fuel spent", "fuel", units.speed, |run| Some(run.fuel), |way| Some(way.fuel), 5),
+        quantity("Miss at the end", "miss", units.length, |run| Some(run.miss), |way| Some(way.miss), 3),
+        quantity("Miss in velocity", "velocity miss", units.speed, |run| run.velocity_miss, |way| way.velocity_miss, 3),
+        quantity(
+            "Closest approach",
+            "closest approach",
+            units.length,
+            |run| run.closest_approach,
+            |way| way.closest_approach,
+            4,
+        ),
+    ];
+    all.retain(|quantity| campaign.runs == 0 || campaign.loops().any(|(_, way)| (quantity.spread)(way).is_some()));
+    all
+}
+
+/// The share of the runs that do something, in each way of flying.
+fn shares(campaign: &Campaign, share: fn(&Dispersion) -> Option<f64>) -> Option<String> {
+    let each = campaign.loops().map(|(name, way)| Some(format!("{} % in {name}", significant(100.0 * share(way)?, 3))));
+    each.collect::<Option<Vec<_>>>().filter(|each| !each.is_empty()).map(|each| each.join(", "))
+}
+
+fn table(campaign: &Campaign, quantities: &[Quantity]) -> Table {
+    let headings = ["quantity", "guidance", "least", "5 %", "median", "95 %", "99 %", "most"];
+    let mut table = Table { headings: headings.map(String::from).to_vec(), rows: Vec::new() };
+    for Quantity { label, spread, digits, .. } in quantities {
+        for (name, s) in campaign.loops().filter_map(|(name, way)| Some((name, spread(way)?))) {
+            let figures = [s.min, s.p5, s.p50, s.p95, s.p99, s.max].map(|value| significant(value, *digits));
+            table.rows.push([label.clone(), name.to_owned()].into_iter().chain(figures).collect());
         }
     }
     table
 }
 
-fn charts(campaign: &Campaign, labels: &[String; 3]) -> Vec<Chart> {
-    let has_velocities = loops(campaign).any(|(_, way)| way.velocity_miss.is_some());
-    let chart = |(which, title): (usize, &str)| {
-        let mut chart = Chart::new(title, &labels[which], "share of the runs [%]");
+/// The miss is the main figure.
+fn charts(campaign: &Campaign, quantities: &[Quantity]) -> Vec<Chart> {
+    let chart = |(index, quantity): (usize, &Quantity)| {
+        let (mut chart, is_fuel) = (Chart::new(quantity.title, &quantity.label, "share of the runs [%]"), index == 0);
         chart.x.is_logarithmic =
-            which > 0 && loops(campaign).all(|(_, way)| way.samples.iter().all(|sample| sample[which] > 0.0));
-        for (k, (name, way)) in loops(campaign).enumerate() {
-            let mut values: Vec<f64> = way.samples.iter().map(|sample| sample[which]).collect();
+            !is_fuel && campaign.loops().all(|(_, way)| (quantity.spread)(way).is_some_and(|spread| spread.min > 0.0));
+        for (k, (name, way)) in campaign.loops().enumerate() {
+            let mut values: Vec<f64> = way.runs.iter().filter_map(quantity.of_run).collect();
             values.sort_by(f64::total_cmp);
             let share = |count: usize| 100.0 * count as f64 / values.len() as f64;
-            chart.add(
-                name,
-                Style::Line,
-                colour(k),
-                values.iter().enumerate().flat_map(|(rank, &value)| [(value, share(rank)), (value, share(rank + 1))]),
-            );
+            let steps =
+                values.iter().enumerate().flat_map(|(rank, &value)| [(value, share(rank)), (value, share(rank + 1))]);
+            chart.add(name, Style::Line, colour(k), steps);
         }
-        chart.add(
-            "optimum",
-            Style::Dashed,
-            LIMIT,
-            campaign.optimum.filter(|_| which == 0).into_iter().flat_map(|cost| [(cost, 0.0), (cost, 100.0)]),
-        );
+        let optimum = campaign.optimum.filter(|_| is_fuel).into_iter().flat_map(|cost| [(cost, 0.0), (cost, 100.0)]);
+        chart.add("optimum", Style::Dashed, LIMIT, optimum);
         chart
     };
-    [(1, "Miss at the end"), (0, "Fuel spent"), (2, "Miss in velocity")]
-        .into_iter()
-        .take(2 + usize::from(has_velocities))
-        .map(chart)
-        .collect()
+    let mut charts: Vec<Chart> = quantities.iter().enumerate().map(chart).collect();
+    charts.swap(0, 1);
+    charts
 }

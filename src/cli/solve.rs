@@ -1,10 +1,13 @@
 //! `lawden solve`
 
+use std::path::{Path, PathBuf};
+
 use super::arguments::{Common, Solve};
 use super::watch::watched;
-use super::writing::{Outputs, warn};
+use super::writing::{Outputs, check_paths, warn};
 use crate::error::Result;
 use crate::file::document::{Document, Value};
+use crate::output::ccsds::Kind;
 use crate::output::json;
 use crate::output::summary::{Checks, Summary};
 use crate::solver::certificate::Status;
@@ -13,13 +16,17 @@ use crate::solver::plan::Plan;
 pub fn run(document: &Document, arguments: &Solve) -> Result<Status> {
     let (common, options, mut document) =
         (&arguments.common, arguments.solver.options().verbose(arguments.verbose), document.clone());
-    let [csv, trajectory, opm] = [&arguments.csv, &arguments.trajectory, &arguments.opm].map(Option::as_deref);
+    let [csv, trajectory, opm, oem] =
+        [&arguments.csv, &arguments.trajectory, &arguments.opm, &arguments.oem].map(Option::as_deref);
     if arguments.j2 {
         document.set("flight.j2", Value::Flag(true))?;
     }
     let problem = document.problem()?;
-    common.check_paths(&[csv, trajectory, opm])?;
-    opm.map(|_| problem.check_for_opm()).transpose()?;
+    let messages = document.inputs();
+    let inputs: Vec<&Path> = messages.iter().chain([&common.file]).map(PathBuf::as_path).collect();
+    check_paths(&inputs, &[common.report.as_deref(), common.plot.as_deref(), csv, trajectory, opm, oem], common.json)?;
+    opm.map(|_| problem.check_for_message(Kind::Opm)).transpose()?;
+    oem.map(|_| problem.check_for_message(Kind::Oem)).transpose()?;
     let (plan, checks) = watched(options, |options| {
         if arguments.correct { problem.solve_corrected(options) } else { problem.solve_with(options) }
     })?;
@@ -29,7 +36,8 @@ pub fn run(document: &Document, arguments: &Solve) -> Result<Status> {
     outputs.add(csv, || Ok(plan.to_csv()))?;
     outputs.add(trajectory.filter(|_| has_plan), || plan.trajectory_csv(arguments.samples))?;
     outputs.add(opm.filter(|_| has_plan), || plan.to_opm())?;
-    for path in [trajectory, opm].into_iter().flatten().filter(|_| !has_plan) {
+    outputs.add(oem.filter(|_| has_plan), || plan.to_oem())?;
+    for path in [trajectory, opm, oem].into_iter().flatten().filter(|_| !has_plan) {
         warn(&format!("{} is not written, since there is no plan", path.display()));
     }
     show(&plan, &checks, common, outputs)

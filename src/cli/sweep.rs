@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use serde_json::json;
 
 use super::arguments::Common;
-use super::rows::{Label, Rows, readable_cells};
+use super::rows::{Label, Row, Rows};
 use super::writing::Outputs;
 use crate::error::{Result, require};
 use crate::file::document::Document;
@@ -56,16 +56,21 @@ pub fn run(document: &Document, common: &Common, vary: &[String], options: &Opti
             cells: values().map(|(axis, step)| json!(axis.value(step))).collect(),
             fields: values().map(|(axis, step)| (axis.key.clone(), json!(axis.in_si(step)))).collect(),
         };
-        (label, problem_at(point).and_then(|problem| problem.solve_with(options)))
+        Row::new(label, problem_at(point).and_then(|problem| problem.solve_with(options)))
     };
+    let is_flown = rows.is_flown;
     rows.stream(
         count,
         |range| range.into_par_iter().map(row).collect(),
-        |label, outcome| {
+        |row| {
             costs.push(
-                outcome.as_ref().ok().filter(|plan| plan.record.gap.is_some()).map(|plan| (plan.cost(), plan.status())),
+                row.outcome
+                    .as_ref()
+                    .ok()
+                    .filter(|plan| plan.record.gap.is_some())
+                    .map(|plan| (plan.cost(), plan.status())),
             );
-            table.rows.extend((count <= 200).then(|| readable_cells(label, outcome)));
+            table.rows.extend((count <= 200).then(|| row.readable_cells(is_flown)));
         },
     )?;
 

@@ -1,7 +1,7 @@
 //! A problem file as a tree that remembers where each value stands, so that any error can show its line.
 
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
@@ -111,20 +111,27 @@ pub struct Document {
     pub(crate) root: Node,
     pub(crate) text: Option<Arc<str>>,
     name: String,
+    /// Where the paths in it start from.
+    pub folder: PathBuf,
 }
 
 impl Document {
     /// Reads a file, or standard input for `-`.
     pub fn load(path: &Path) -> Result<Self> {
-        Self::parse(&text::read(path, limits::FILE_BYTES)?, &text::shown(path))
+        let document = Self::parse(&text::read(path, limits::FILE_BYTES)?, &text::shown(path))?;
+        Ok(Self { folder: path.parent().unwrap_or(Path::new("")).to_owned(), ..document })
     }
 
     /// `name` stands for the file in messages.
     pub fn parse(text: &str, name: &str) -> Result<Self> {
         text::check_size(text.len(), limits::FILE_BYTES, name)?;
         let text: Arc<str> = text::plain_toml(&text::plain_lines(text)).into();
-        let mut document =
-            Self { root: Value::Table(Vec::new()).into(), text: Some(text.clone()), name: name.to_owned() };
+        let mut document = Self {
+            root: Value::Table(Vec::new()).into(),
+            text: Some(text.clone()),
+            name: name.to_owned(),
+            folder: PathBuf::new(),
+        };
         match DeTable::parse(&text) {
             Ok(table) => {
                 document.root = Node {
@@ -150,7 +157,7 @@ impl Document {
 
     /// A document that comes from no file.
     pub(crate) fn new(root: Value) -> Self {
-        Self { root: root.into(), text: None, name: String::new() }
+        Self { root: root.into(), text: None, name: String::new(), folder: PathBuf::new() }
     }
 
     /// The text of the file.

@@ -9,6 +9,8 @@ pub enum Type {
     Value,
     Text,
     Flag,
+    /// A text, or a list of its lines.
+    Lines,
     #[cfg_attr(not(feature = "cli"), expect(dead_code, reason = "only the schema lists the choices"))]
     Choice(&'static [&'static str]),
     List(&'static Type),
@@ -31,10 +33,13 @@ pub const MOTIONS: &[&str] = &["3d", "in-plane", "out-of-plane"];
 pub const LONGITUDES: &[&str] = &["standard", "eccentric"];
 pub const POINTS: &[&str] = &["L1", "L2", "L3", "L4", "L5"];
 pub const VECTORS: &[&str] = &["position", "velocity"];
+pub const BODIES: &[&str] = &["earth", "moon", "mars", "venus", "sun"];
+pub const OCCASIONS: &[&str] = &["eclipse"];
 pub const FLIGHTS: &[&str] = &["nonlinear", "linear"];
 
 pub const TOP: &[Key] = &[
     ("title", Type::Text, "A title for tables and reports."),
+    ("originator", Type::Text, "Who a CCSDS message is from. Default LAWDEN."),
     ("format", Type::Value, "The version of this format: 1."),
     ("time", Type::Table(TIME), "The horizon."),
     ("parameters", Type::Parameters, "Named constants or formulas in t, which may use each other."),
@@ -48,13 +53,14 @@ pub const TOP: &[Key] = &[
     ("keep_in", Type::List(&Type::Table(KEEP_IN)), "Balls and ellipsoids that the position or the velocity stays in."),
     ("engine", Type::Table(ENGINE), "The engine."),
     ("spacecraft", Type::Table(SPACECRAFT), "The chaser."),
+    ("target", Type::Table(TARGET), "The target, in place of the elements in [dynamics]."),
     ("solver", Type::Table(SOLVER), "The solver."),
     ("flight", Type::Table(FLIGHT), "The nonlinear flight."),
     ("simulation", Type::Table(SIMULATION), "Closed-loop simulation."),
 ];
 
 pub const TIME: &[Key] = &[
-    ("start", Type::Value, "The first time. Default 0."),
+    ("start", Type::Value, "The first time. Default 0. Given an epoch, any time may be a date."),
     ("end", Type::Value, "The last time."),
     ("epoch", Type::Text, "The date of the start, such as 2026-03-01T12:00:00 UTC."),
 ];
@@ -70,15 +76,17 @@ pub const DYNAMICS: &[Key] = &[
     ("inputs", Type::List(&Type::Text), "linear: the names of the inputs."),
     ("position", MATRIX, "linear: the matrix that multiplies the state to give the position."),
     ("semi_major_axis", Type::Value, "keplerian, j2-roe: of the target's orbit."),
+    ("altitude", Type::Value, "keplerian, j2-roe: in place of semi_major_axis, which is then body_radius plus this."),
     ("eccentricity", Type::Value, "keplerian, j2-roe: default 0."),
     ("true_anomaly", Type::Value, "keplerian, j2-roe: at the start, with deg or rad."),
     ("mean_anomaly", Type::Value, "keplerian, j2-roe: in place of true_anomaly."),
     ("inclination", Type::Value, "keplerian, j2-roe: with deg or rad."),
     ("raan", Type::Value, "keplerian, j2-roe: the right ascension of the ascending node."),
     ("argument_of_periapsis", Type::Value, "keplerian, j2-roe: with deg or rad."),
-    ("mu", Type::Value, "keplerian, j2-roe: the gravitational parameter. Default: the Earth's."),
-    ("j2", Type::Value, "keplerian, j2-roe: the oblateness. Default: the Earth's."),
-    ("body_radius", Type::Value, "keplerian, j2-roe: the equatorial radius. Default: the Earth's."),
+    ("body", Type::Choice(BODIES), "keplerian, j2-roe: sets mu, j2 and body_radius. Default earth."),
+    ("mu", Type::Value, "keplerian, j2-roe: the gravitational parameter. Default: the body's."),
+    ("j2", Type::Value, "keplerian, j2-roe: the oblateness. Default: the body's."),
+    ("body_radius", Type::Value, "keplerian, j2-roe: the equatorial radius. Default: the body's."),
     ("frame", Type::Choice(FRAMES), "keplerian: the axes of states and impulses."),
     ("motion", Type::Choice(MOTIONS), "keplerian: default 3d."),
     ("longitude", Type::Choice(LONGITUDES), "j2-roe: the definition of dlambda. Default standard."),
@@ -90,7 +98,7 @@ pub const DYNAMICS: &[Key] = &[
 ];
 
 pub const BOUNDARY: &[Key] = &[
-    ("initial", VECTOR, "The state before any impulse at the start."),
+    ("initial", VECTOR, "The state before any impulse at the start, unless [spacecraft] gives it."),
     (
         "final",
         Type::List(&Type::Target),
@@ -110,7 +118,16 @@ const FROM: Key = ("from", Type::Value, "When it starts. Default: the start.");
 const TO: Key = ("to", Type::Value, "When it ends. Default: the end.");
 const NAME: Key = ("name", Type::Text, "What messages, results and figures call it.");
 
-pub const WINDOW: &[Key] = &[FROM, TO, ("burns", Type::Flag, "false forbids burns."), COST[0], COST[1], COST[2]];
+pub const WINDOW: &[Key] = &[
+    FROM,
+    TO,
+    ("burns", Type::Flag, "false forbids burns."),
+    ("every", Type::Value, "The window repeats with this period."),
+    ("during", Type::Choice(OCCASIONS), "In place of from and to: while the target is in the Earth's shadow."),
+    COST[0],
+    COST[1],
+    COST[2],
+];
 
 pub const CONSTRAINT: &[Key] = &[
     ("state", VECTOR, "The row c(t), an entry for each state."),
@@ -149,18 +166,34 @@ pub const KEEP_IN: &[Key] = &[
 
 pub const ENGINE: &[Key] = &[
     ("max_acceleration", Type::Value, "Bounds the norm of u: each axis for norm 1, each thruster for thrusters."),
+    ("thrust", Type::Value, "In place of max_acceleration: a force, over the mass."),
     ("isp", Type::Value, "The specific impulse, in seconds."),
 ];
 
-pub const SPACECRAFT: &[Key] = &[
+pub const TARGET: &[Key] = &[
     ("name", Type::Text, "Its name."),
+    ("state", VECTOR, "Its inertial position and velocity (EME2000) at the epoch."),
+    ("tle", Type::Lines, "In place of state: the two lines of a TLE."),
+    ("opm", Type::Text, "In place of state: the path of a CCSDS OPM, from this file's folder."),
+];
+
+pub const SPACECRAFT: &[Key] = &[
+    TARGET[0],
+    TARGET[1],
+    TARGET[2],
+    TARGET[3],
     ("mass", Type::Value, "Its mass at the start."),
     ("keep_out_radius", Type::Value, "The distance from the target inside which the safety check warns."),
+    ("drift_horizon", Type::Value, "How long the safety check follows each drift."),
 ];
 
 pub const SOLVER: &[Key] = &[("tolerance", Type::Value, "The relative gap within which a plan is optimal.")];
 
-pub const FLIGHT: &[Key] = &[("j2", Type::Flag, "keplerian: true adds the J2 term to gravity.")];
+pub const FLIGHT: &[Key] = &[
+    ("j2", Type::Flag, "keplerian: true adds the J2 term to gravity."),
+    ("correct", Type::Flag, "true makes every plan right in the nonlinear flight, as --correct does."),
+    ("min_altitude", Type::Value, "The lowest that the flight may go. Default: 100 km at the Earth, else 0."),
+];
 
 pub const SIMULATION: &[Key] = &[
     ("runs", Type::Value, "How many flights. Default 100."),

@@ -22,6 +22,11 @@ impl Document {
         // Whole tables go in first, so that single keys are added to them.
         entries.sort_by_key(|(key, _)| TOP.iter().all(|top| top.0 != key));
         for (key, node) in entries {
+            // `target` is the final state, unless it is a table.
+            if key == "target" && matches!(node.value, Value::Table(_)) {
+                document.set(&key, node.value)?;
+                continue;
+            }
             let key = [("w", "drift"), ("target", "final")]
                 .into_iter()
                 .find(|alias| alias.0 == key)

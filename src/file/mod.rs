@@ -1,5 +1,7 @@
 //! Files into problems: `text` decodes, `document` parses, and `reader` takes the `keys` with their formulas and units.
+//! `crafts` reads the two craft from inertial states, from a `tle` or from an `opm`.
 
+mod crafts;
 pub mod document;
 pub mod examples;
 mod formula;
@@ -7,6 +9,7 @@ mod keys;
 mod keywords;
 mod models;
 mod numerals;
+mod opm;
 mod reader;
 mod requirements;
 #[cfg(feature = "cli")]
@@ -16,6 +19,8 @@ mod spelling;
 #[cfg(feature = "cli")]
 pub mod states;
 pub mod text;
+mod times;
+mod tle;
 pub mod units;
 pub mod values;
 #[cfg(feature = "cli")]

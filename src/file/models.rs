@@ -1,19 +1,24 @@
 //! The [dynamics] table.
 
+use super::crafts::Crafts;
 use super::document::KEY;
 use super::formula::parse::Compiler;
-use super::keys::{DYNAMICS, FRAMES, LONGITUDES, MODELS, MOTIONS, POINTS};
+use super::keys::{BODIES, DYNAMICS, FRAMES, LONGITUDES, MODELS, MOTIONS, POINTS};
 use super::units::Dimension;
 use super::values::{Entry, Expect};
+use crate::digits::short;
 use crate::error::{Error, Result, require};
 use crate::orbit::Longitude;
+use crate::orbit::body::Body;
 use crate::orbit::elements::Orbit;
 use crate::orbit::frame::{Frame, Motion};
 use crate::orbit::three_body::{Reference, ThreeBody};
 use crate::problem::dynamics::Model;
+use crate::problem::equations::Cartesian;
 use crate::problem::linear::Linear;
 
-pub fn read(table: &Entry, compiler: &mut Compiler) -> Result<Model> {
+/// The model, and the chaser's inertial state if the `crafts` give one.
+pub fn read(table: &Entry, crafts: &Crafts, compiler: &mut Compiler) -> Result<(Model, Option<Cartesian>)> {
     let model = MODELS
         [table.required("model", "model = \"keplerian\", \"linear\", \"j2-roe\" or \"three-body\"")?.choice(MODELS)?];
     // A key's meaning begins with the models that have it, unless all do.
@@ -23,22 +28,49 @@ pub fn read(table: &Entry, compiler: &mut Compiler) -> Result<Model> {
             return Err(Error::input(entry.place, cause, format!("take it out: it belongs to {owners}")).focused(KEY));
         }
     }
-    match model {
-        "linear" => linear(table, compiler),
-        "three-body" => three_body(table, compiler),
-        "keplerian" => {
-            let motion = table.get("motion").map_or(Ok(0), |entry| entry.choice(MOTIONS))?;
-            Ok(Model::keplerian(
-                orbit(table, compiler)?,
-                frame(table)?,
-                [Motion::ThreeD, Motion::InPlane, Motion::OutOfPlane][motion],
-            ))
+    if matches!(model, "linear" | "three-body") {
+        if let Some(craft) = crafts.target.as_ref().or(crafts.chaser.as_ref()) {
+            let cause = format!("the model {model} has no orbit about one body");
+            return Err(Error::input(&craft.place, cause, "take this out, or use the model keplerian or j2-roe"));
         }
-        _ => {
-            let longitude = table.get("longitude").map_or(Ok(0), |entry| entry.choice(LONGITUDES))?;
-            Ok(Model::j2_roe(orbit(table, compiler)?, [Longitude::Standard, Longitude::Eccentric][longitude]))
-        }
+        return Ok((if model == "linear" { linear(table, compiler) } else { three_body(table, compiler) }?, None));
     }
+    let (is_mean, epoch) = (model == "j2-roe", crafts.epoch.as_deref());
+    let (body, has_j2) = (body(table, crafts, compiler)?, is_mean || crafts.flight_j2);
+    let orbit = match &crafts.target {
+        Some(target) => {
+            if let Some(entry) = ["semi_major_axis", "altitude"]
+                .into_iter()
+                .chain(ELEMENTS.map(|key| key.0))
+                .find_map(|key| table.get(key))
+            {
+                return entry
+                    .refuse(format!("the target's orbit is given by {} too", target.place), "keep one of the two");
+            }
+            let osculating = body.check_state(&target.state(epoch, &body, has_j2)?, &target.place)?;
+            let is_sound = osculating.check().is_ok();
+            require!(
+                is_sound,
+                &target.place,
+                "this is an orbit that runs into the body",
+                "check the velocity, which is inertial"
+            );
+            if is_mean { osculating.to_mean() } else { osculating }
+        }
+        None => orbit(table, body, compiler)?,
+    };
+    let chaser = crafts.chaser.as_ref().map(|chaser| chaser.state(epoch, &body, has_j2)).transpose()?;
+    let choice = |key: &str, choices: &[&str]| table.get(key).map_or(Ok(0), |entry| entry.choice(choices));
+    let model = if is_mean {
+        Model::j2_roe(orbit, [Longitude::Standard, Longitude::Eccentric][choice("longitude", LONGITUDES)?])
+    } else {
+        Model::keplerian(
+            orbit,
+            frame(table)?,
+            [Motion::ThreeD, Motion::InPlane, Motion::OutOfPlane][choice("motion", MOTIONS)?],
+        )
+    };
+    Ok((model, chaser))
 }
 
 fn linear(table: &Entry, compiler: &mut Compiler) -> Result<Model> {
@@ -95,29 +127,72 @@ fn frame(table: &Entry) -> Result<Frame> {
     Ok(if entry.choice(FRAMES)? < 5 { Frame::Rtn } else { Frame::CcsdsLvlh })
 }
 
-type Setter = fn(Orbit, f64) -> Orbit;
+/// A key of an orbit, and the method that sets it.
+type OrbitKey = (&'static str, Dimension, fn(Orbit, f64) -> Orbit);
 
-fn orbit(table: &Entry, compiler: &mut Compiler) -> Result<Orbit> {
-    let axis =
-        table.required("semi_major_axis", "the size of the target's orbit, as in semi_major_axis = \"7011 km\"")?;
-    let mut orbit = Orbit::new(axis.number(compiler, Expect::Exactly(Dimension::LENGTH))?);
+const CONSTANTS: [OrbitKey; 3] = [
+    ("mu", Dimension::GRAVITY, Orbit::mu),
+    ("j2", Dimension::PURE, Orbit::j2),
+    ("body_radius", Dimension::LENGTH, Orbit::body_radius),
+];
+
+const ELEMENTS: [OrbitKey; 6] = [
+    ("eccentricity", Dimension::PURE, Orbit::eccentricity),
+    ("true_anomaly", Dimension::ANGLE, Orbit::true_anomaly),
+    ("mean_anomaly", Dimension::ANGLE, Orbit::mean_anomaly),
+    ("inclination", Dimension::ANGLE, Orbit::inclination),
+    ("raan", Dimension::ANGLE, Orbit::raan),
+    ("argument_of_periapsis", Dimension::ANGLE, Orbit::argument_of_periapsis),
+];
+
+fn with_keys(orbit: Orbit, keys: &[OrbitKey], table: &Entry, compiler: &mut Compiler) -> Result<Orbit> {
+    keys.iter().try_fold(orbit, |orbit, &(key, dimension, set)| {
+        Ok(table.number_at(key, compiler, Expect::Exactly(dimension))?.map_or(orbit, |value| set(orbit, value)))
+    })
+}
+
+/// Some orbit about the central body. By default that is the body which the target's message names, or the Earth.
+fn body(table: &Entry, crafts: &Crafts, compiler: &mut Compiler) -> Result<Orbit> {
+    let of_message = crafts.target.as_ref().and_then(|target| Some(target.ephemeris()?.body));
+    let named = table.get("body").map(|entry| entry.choice(BODIES)).transpose()?.map(|choice| Body::ALL[choice]);
+    let orbit =
+        with_keys(Orbit::new(0.0).body(named.or(of_message).unwrap_or(Body::Earth)), &CONSTANTS, table, compiler)?;
+    require!(
+        named.is_none() || orbit.central_body() == named,
+        "dynamics.mu",
+        "this is not the gravitational parameter of that `body`",
+        "take one of the two out; a bare number is in m^3/s^2"
+    );
+    let any = orbit.altitude(0.0);
+    any.check_body().map(|()| any)
+}
+
+fn orbit(table: &Entry, body: Orbit, compiler: &mut Compiler) -> Result<Orbit> {
+    const SIZE: &str = "the size of the target's orbit, as in semi_major_axis = \"7011 km\" or altitude = \"400 km\"";
+    let in_length = Expect::Exactly(Dimension::LENGTH);
+    let sized = match (table.get("semi_major_axis"), table.get("altitude")) {
+        (Some(_), Some(altitude)) => {
+            return altitude.refuse("both `semi_major_axis` and `altitude` are given", "keep one");
+        }
+        (None, Some(altitude)) if body.surface_radius() != body.body_radius => {
+            return altitude
+                .refuse("an altitude needs the radius of the body that `mu` is of", "add `body` or `body_radius`");
+        }
+        (None, Some(altitude)) => body.altitude(altitude.number(compiler, in_length)?),
+        (_, None) => body.with_size(table.required("semi_major_axis", SIZE)?.number(compiler, in_length)?),
+    };
     let has_both = table.get("true_anomaly").is_some() && table.get("mean_anomaly").is_some();
     require!(!has_both, "dynamics.mean_anomaly", "both anomalies are given", "keep `true_anomaly` or `mean_anomaly`");
-    let keys: [(&str, Dimension, Setter); 9] = [
-        ("eccentricity", Dimension::PURE, Orbit::eccentricity),
-        ("true_anomaly", Dimension::ANGLE, Orbit::true_anomaly),
-        ("mean_anomaly", Dimension::ANGLE, Orbit::mean_anomaly),
-        ("inclination", Dimension::ANGLE, Orbit::inclination),
-        ("raan", Dimension::ANGLE, Orbit::raan),
-        ("argument_of_periapsis", Dimension::ANGLE, Orbit::argument_of_periapsis),
-        ("mu", Dimension::GRAVITY, Orbit::mu),
-        ("j2", Dimension::PURE, Orbit::j2),
-        ("body_radius", Dimension::LENGTH, Orbit::body_radius),
-    ];
-    for (key, dimension, set) in keys {
-        if let Some(value) = table.number_at(key, compiler, Expect::Exactly(dimension))? {
-            orbit = set(orbit, value);
-        }
+    let orbit = with_keys(sized, &ELEMENTS, table, compiler)?;
+    if let Some(altitude) = table.get("altitude").filter(|_| (0.0..1.0).contains(&orbit.eccentricity)) {
+        let lowest = orbit.semi_major_axis * (1.0 - orbit.eccentricity) - orbit.body_radius;
+        let periapsis = short(lowest / 1e3);
+        require!(
+            lowest >= 0.0,
+            altitude.place,
+            "the periapsis is at an altitude of {periapsis} km, under the surface",
+            "this is the semi-major axis less the radius; bare numbers are metres"
+        );
     }
     orbit.check().map(|()| orbit)
 }

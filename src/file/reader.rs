@@ -3,17 +3,21 @@
 use std::path::Path;
 use std::time::Duration;
 
+use super::crafts::{Craft, Crafts};
 use super::document::{Document, Value};
 use super::formula::parse::Compiler;
 use super::formula::tape::Operand;
+use super::times::starts_on_a_date;
 use super::units::Dimension;
 use super::values::{Entry, Expect};
 use super::{keys, models};
-use crate::error::{Result, require};
-use crate::problem::cost::{Cost, Window};
+use crate::error::{Error, Result, require};
+use crate::problem::cost::Cost;
+use crate::problem::date::Date;
 use crate::problem::dynamics::{Layout, Units};
 use crate::problem::mission::{Mission, Simulation};
 use crate::problem::requirement::Target;
+use crate::problem::window::Window;
 use crate::problem::{Problem, ProblemBuilder};
 
 impl Problem {
@@ -52,7 +56,8 @@ impl Document {
         let dynamics = root
             .required("dynamics", "a [dynamics] table; `lawden example prisma` prints a whole file")?
             .table(keys::DYNAMICS)?;
-        let model = models::read(&dynamics, &mut compiler)?;
+        let crafts = Crafts::read(&root, &self.folder, &mut compiler)?;
+        let (model, spacecraft_state) = models::read(&dynamics, &crafts, &mut compiler)?;
         compiler.orbital_period = model.0.orbital_period();
         // Even a parameter that nothing uses must make sense.
         for (name, entry) in &parameters {
@@ -60,9 +65,11 @@ impl Document {
                 !matches!(compiler.parameter(name)?.operand, Operand::Constant(value) if !value.is_finite());
             require!(is_finite, &entry.place, "this is infinite or undefined (NaN)", "give a finite value");
         }
-        let mut reader = Reader { compiler, layout: model.0.layout() };
-        let mut statement = ProblemBuilder { source: self.text.clone(), ..Problem::builder(model) };
+        let mut reader = Reader { compiler, layout: model.0.layout(), epoch: None };
+        let mut statement = ProblemBuilder { source: self.text.clone(), spacecraft_state, ..Problem::builder(model) };
+        statement.mission = reader.mission(&root, &crafts)?;
         reader.fill(&mut statement, &root, &dynamics)?;
+        check_target_coasts(&crafts, &statement)?;
         Ok((statement, reader.compiler))
     }
 
@@ -71,7 +78,7 @@ impl Document {
         let (root, mut compiler) = (Entry { node: &self.root, place: String::new() }, Compiler::default());
         let start = declare_parameters(&root, &mut compiler)
             .and_then(|_| root.required("time", "")?.number_at("start", &mut compiler, Expect::Anything));
-        start.ok().flatten().unwrap_or(0.0)
+        start.ok().flatten().filter(|_| !starts_on_a_date(&root)).unwrap_or(0.0)
     }
 
     /// Reads a value as the problem's `initial` would be read.
@@ -82,6 +89,11 @@ impl Document {
     /// Reads a value as the problem's `final` would be read.
     pub fn target(problem: &Problem, value: Value) -> Result<Vec<Target>> {
         Reader::of(problem).target(&Entry { node: &value.into(), place: "final".into() })
+    }
+
+    /// Reads a value as a time of the problem would be read. `place` is what an error calls it.
+    pub fn time(problem: &Problem, value: Value, place: &str) -> Result<f64> {
+        Reader::of(problem).time(&Entry { node: &value.into(), place: place.into() })
     }
 
     /// Reads a time limit: a number of seconds, or a duration with its unit.
@@ -101,6 +113,21 @@ impl Document {
     }
 }
 
+/// A message may tell of manoeuvres to come. The chaser's give way to the plan, but the target's would spoil it.
+fn check_target_coasts(crafts: &Crafts, statement: &ProblemBuilder) -> Result<()> {
+    let Some((target, epoch)) = crafts.target.as_ref().and_then(Craft::ephemeris).zip(crafts.epoch.as_deref()) else {
+        return Ok(());
+    };
+    match target.manoeuvre_within(Date::parse(epoch)?, statement.end - statement.start) {
+        Some(date) => Err(Error::input(
+            &target.place,
+            format!("the target manoeuvres at {date} UTC, within the horizon, but it must coast"),
+            "set `epoch` after its manoeuvres, or take them out of the message",
+        )),
+        None => Ok(()),
+    }
+}
+
 fn declare_parameters<'a>(root: &Entry<'a>, compiler: &mut Compiler) -> Result<Vec<(&'a str, Entry<'a>)>> {
     let parameters = root.get("parameters").map_or(Ok(Vec::new()), |table| table.entries())?;
     parameters.iter().try_for_each(|(name, entry)| compiler.declare(name, entry.text()?))?;
@@ -110,13 +137,19 @@ fn declare_parameters<'a>(root: &Entry<'a>, compiler: &mut Compiler) -> Result<V
 pub(super) struct Reader {
     pub compiler: Compiler,
     pub layout: Layout,
+    /// The date of the start, and its time on the clock.
+    pub epoch: Option<(Date, f64)>,
 }
 
 impl Reader {
     fn of(problem: &Problem) -> Self {
         let mut compiler = Compiler::default();
         compiler.orbital_period = problem.dynamics().orbital_period();
-        Self { compiler, layout: problem.setting.layout.clone() }
+        Self {
+            compiler,
+            layout: problem.setting.layout.clone(),
+            epoch: problem.setting.epoch.map(|epoch| (epoch, problem.origin())),
+        }
     }
 
     pub fn quantity(&mut self, table: &Entry, key: &str, dimension: Dimension) -> Result<Option<f64>> {
@@ -134,15 +167,11 @@ impl Reader {
 
     fn fill(&mut self, statement: &mut ProblemBuilder, root: &Entry, dynamics: &Entry) -> Result<()> {
         let optional = |name: &str, known| root.get(name).map(|table| table.table(known)).transpose();
-        let in_time = Expect::of(self.layout.units, Dimension::TIME);
-
         let time = root.required("time", "a [time] table with `end`")?.table(keys::TIME)?;
-        statement.start = self.quantity(&time, "start", Dimension::TIME)?.unwrap_or(0.0);
-        statement.end =
-            time.required("end", "the last time, as in end = \"2 h\"")?.number(&mut self.compiler, in_time)?;
+        statement.start = self.start(&time, statement.mission.epoch.as_deref())?;
+        statement.end = self.time(&time.required("end", "the last time, as in end = \"2 h\"")?)?;
         if let Some(list) = dynamics.get("breakpoints") {
-            statement.breakpoints =
-                list.items().iter().map(|item| item.number(&mut self.compiler, in_time)).collect::<Result<_>>()?;
+            statement.breakpoints = list.items().iter().map(|item| self.time(item)).collect::<Result<_>>()?;
         }
         if let Some(drift) = dynamics.get("drift") {
             statement.drift = Some(
@@ -152,7 +181,15 @@ impl Reader {
         }
         let boundary =
             root.required("boundary", "a [boundary] table with `initial` and `final`")?.table(keys::BOUNDARY)?;
-        statement.initial = self.state(&boundary.required("initial", "the state at the start, as a list")?)?;
+        match (statement.spacecraft_state, boundary.get("initial")) {
+            (Some(_), Some(initial)) => {
+                return initial.refuse("the chaser's state is given in [spacecraft] too", "keep one of the two");
+            }
+            (Some(_), None) => {}
+            (None, _) => {
+                statement.initial = self.state(&boundary.required("initial", "the state at the start, as a list")?)?
+            }
+        }
         statement.target = self.target(&boundary.required("final", "the state at the end, as a list")?)?;
         if let Some(cost) = optional("cost", keys::COST)? {
             statement.cost = self.cost(&cost)?;
@@ -164,33 +201,62 @@ impl Reader {
         if let Some(solver) = optional("solver", keys::SOLVER)? {
             statement.tolerance = solver.number_at("tolerance", &mut self.compiler, Expect::PURE)?;
         }
+        if let Some(engine) = optional("engine", keys::ENGINE)? {
+            statement.max_acceleration = self.quantity(&engine, "max_acceleration", Dimension::ACCELERATION)?;
+            let in_force = if self.layout.units == Units::Normalised {
+                Expect::Normalised
+            } else {
+                Expect::Exactly(Dimension::FORCE)
+            };
+            statement.thrust = engine.number_at("thrust", &mut self.compiler, in_force)?;
+            let has_both = statement.thrust.and(statement.max_acceleration).is_some();
+            require!(!has_both, "engine.thrust", "both `thrust` and `max_acceleration` are given", "keep one");
+        }
+        if let Some(table) = optional("simulation", keys::SIMULATION)? {
+            statement.mission.simulation = self.simulation(&table, Simulation::default())?;
+        }
+        Ok(())
+    }
 
-        let text = |table: &Entry, key: &str| table.get(key).map(|entry| entry.text()).transpose();
-        let mut mission = Mission { title: text(root, "title")?, epoch: text(&time, "epoch")?, ..Mission::default() };
-        let is_normalised = self.layout.units == Units::Normalised;
+    /// What a TLE or a message says of a craft holds unless the file says otherwise.
+    fn mission(&mut self, root: &Entry, crafts: &Crafts) -> Result<Mission> {
+        let optional = |name: &str, known| root.get(name).map(|table| table.table(known)).transpose();
+        let text = |table: Option<&Entry>, key: &str| {
+            table.and_then(|table| table.get(key)).map(|entry| entry.text()).transpose()
+        };
+        let (target, chaser) =
+            [&crafts.target, &crafts.chaser].map(|craft| craft.as_ref().and_then(Craft::ephemeris)).into();
+        let spacecraft = optional("spacecraft", keys::SPACECRAFT)?;
+        let mut mission = Mission {
+            title: text(Some(root), "title")?,
+            originator: text(Some(root), "originator")?,
+            epoch: crafts.epoch.clone(),
+            name: text(spacecraft.as_ref(), "name")?.or_else(|| chaser?.name.clone()),
+            designator: chaser.and_then(|chaser| chaser.designator.clone()),
+            target_name: text(root.get("target").as_ref(), "name")?.or_else(|| target?.name.clone()),
+            flight_j2: crafts.flight_j2,
+            ..Mission::default()
+        };
         require!(
-            mission.epoch.is_none() || !is_normalised,
+            mission.epoch.is_none() || self.layout.units != Units::Normalised,
             "time.epoch",
             "dates need times in seconds",
             "set `length_unit` and `time_unit` in [dynamics]"
         );
         if let Some(engine) = optional("engine", keys::ENGINE)? {
-            statement.max_acceleration = self.quantity(&engine, "max_acceleration", Dimension::ACCELERATION)?;
             mission.isp = engine.number_at("isp", &mut self.compiler, Expect::Exactly(Dimension::TIME))?;
         }
-        if let Some(spacecraft) = optional("spacecraft", keys::SPACECRAFT)? {
-            mission.name = text(&spacecraft, "name")?;
-            mission.mass = spacecraft.number_at("mass", &mut self.compiler, Expect::Exactly(Dimension::MASS))?;
+        if let Some(spacecraft) = spacecraft {
+            let mass = spacecraft.number_at("mass", &mut self.compiler, Expect::Exactly(Dimension::MASS))?;
+            mission.mass = mass.or_else(|| chaser?.mass);
             mission.keep_out_radius = self.quantity(&spacecraft, "keep_out_radius", Dimension::LENGTH)?;
+            mission.drift_horizon = self.quantity(&spacecraft, "drift_horizon", Dimension::TIME)?;
         }
-        if let Some(j2) = optional("flight", keys::FLIGHT)?.and_then(|flight| flight.get("j2")) {
-            mission.flight_j2 = j2.flag()?;
+        if let Some(flight) = optional("flight", keys::FLIGHT)? {
+            mission.corrects = flight.get("correct").map_or(Ok(false), |entry| entry.flag())?;
+            mission.min_altitude = self.quantity(&flight, "min_altitude", Dimension::LENGTH)?;
         }
-        if let Some(table) = optional("simulation", keys::SIMULATION)? {
-            mission.simulation = self.simulation(&table, Simulation::default())?;
-        }
-        statement.mission = mission;
-        Ok(())
+        Ok(mission)
     }
 
     pub fn target(&mut self, list: &Entry) -> Result<Vec<Target>> {
@@ -241,18 +307,24 @@ impl Reader {
     }
 
     pub fn interval(&mut self, table: &Entry) -> Result<(f64, f64)> {
-        let from = self.quantity(table, "from", Dimension::TIME)?.unwrap_or(f64::NEG_INFINITY);
-        Ok((from, self.quantity(table, "to", Dimension::TIME)?.unwrap_or(f64::INFINITY)))
+        let from = self.time_at(table, "from")?.unwrap_or(f64::NEG_INFINITY);
+        Ok((from, self.time_at(table, "to")?.unwrap_or(f64::INFINITY)))
     }
 
     fn window(&mut self, table: &Entry) -> Result<Window> {
         let (from, to) = self.interval(table)?;
-        if table.get("burns").map_or(Ok(true), |burns| burns.flag())? {
-            return Ok(Window::new(from, to, self.cost(table)?));
-        }
-        match keys::COST.iter().find_map(|key| table.get(key.0)) {
-            Some(cost) => cost.refuse("a window with no burns has no cost", "take this out, or `burns = false`"),
-            None => Ok(Window::no_burns(from, to)),
+        let burns = table.get("burns").map_or(Ok(true), |burns| burns.flag())?;
+        let window = match keys::COST.iter().find_map(|key| table.get(key.0)) {
+            _ if burns => Window::new(from, to, self.cost(table)?),
+            Some(cost) => {
+                return cost.refuse("a window with no burns has no cost", "take this out, or `burns = false`");
+            }
+            None => Window::no_burns(from, to),
+        };
+        match (table.get("during"), table.get("every")) {
+            (Some(_), Some(every)) => every.refuse("both `during` and `every` are given", "keep one"),
+            (Some(during), None) => during.choice(keys::OCCASIONS).map(|_| window.during_eclipse()),
+            (None, _) => Ok(self.quantity(table, "every", Dimension::TIME)?.into_iter().fold(window, Window::every)),
         }
     }
 
@@ -264,7 +336,7 @@ impl Reader {
                 as usize,
             seed: table.get("seed").map_or(Ok(usual.seed), |seed| seed.whole_number(&mut self.compiler))?,
             replan_interval: self.quantity(table, "replan_interval", Dimension::TIME)?.or(usual.replan_interval),
-            last_replan: self.quantity(table, "last_replan", Dimension::TIME)?.or(usual.last_replan),
+            last_replan: self.time_at(table, "last_replan")?.or(usual.last_replan),
             navigation_error: table
                 .get("navigation_error")
                 .map_or(Ok(usual.navigation_error), |list| self.state(&list))?,

@@ -59,8 +59,7 @@ impl Reader {
     }
 
     fn waypoint(&mut self, table: &Entry) -> Result<Waypoint> {
-        let in_time = Expect::of(self.layout.units, Dimension::TIME);
-        let time = table.required("time", "when the state must be there")?.number(&mut self.compiler, in_time)?;
+        let time = self.time(&table.required("time", "when the state must be there")?)?;
         let state = self.target(&table.required("state", "a list with entries as in `final`")?)?;
         let hold = self.quantity(table, "hold", Dimension::TIME)?.unwrap_or(0.0);
         Ok(name(table)?.into_iter().fold(Waypoint::new(time, state).hold(hold), Waypoint::name))

@@ -10,9 +10,7 @@ pub fn schema() -> String {
         root.extend(table);
     }
     root["required"] = json!(["time", "dynamics", "boundary"]);
-    for (table, keys) in
-        [("time", json!(["end"])), ("dynamics", json!(["model"])), ("boundary", json!(["initial", "final"]))]
-    {
+    for (table, keys) in [("time", json!(["end"])), ("dynamics", json!(["model"])), ("boundary", json!(["final"]))] {
         root["properties"][table]["required"] = keys;
     }
     root["properties"]["constraints"]["items"]["required"] = json!(["state"]);
@@ -24,6 +22,7 @@ fn schema_of(kind: Type) -> Json {
         Type::Value => json!({ "type": ["number", "string"] }),
         Type::Text => json!({ "type": "string" }),
         Type::Flag => json!({ "type": "boolean" }),
+        Type::Lines => json!({ "anyOf": [schema_of(Type::Text), schema_of(Type::List(&Type::Text))] }),
         Type::Choice(names) => json!({ "enum": names }),
         Type::List(item) => json!({ "type": "array", "items": schema_of(*item) }),
         Type::Target => json!({ "anyOf": [schema_of(Type::Value), schema_of(Type::Table(RANGE))] }),

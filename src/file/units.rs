@@ -4,19 +4,25 @@ use std::f64::consts::PI;
 
 use super::spelling::{is_minus, suggestion};
 
-/// The powers of length, time, mass and angle.
+/// The powers of length, time, mass, angle and force. Force stands apart, so that "2 n" is never read as newtons where a
+/// formula was meant.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Dimension([i32; 4]);
+pub struct Dimension([i32; 5]);
 
 impl Dimension {
-    pub const PURE: Self = Self([0, 0, 0, 0]);
-    pub const LENGTH: Self = Self([1, 0, 0, 0]);
-    pub const TIME: Self = Self([0, 1, 0, 0]);
-    pub const MASS: Self = Self([0, 0, 1, 0]);
-    pub const ANGLE: Self = Self([0, 0, 0, 1]);
-    pub const SPEED: Self = Self([1, -1, 0, 0]);
-    pub const ACCELERATION: Self = Self([1, -2, 0, 0]);
-    pub const GRAVITY: Self = Self([3, -2, 0, 0]);
+    pub const PURE: Self = Self([0, 0, 0, 0, 0]);
+    pub const LENGTH: Self = Self([1, 0, 0, 0, 0]);
+    pub const TIME: Self = Self([0, 1, 0, 0, 0]);
+    pub const MASS: Self = Self([0, 0, 1, 0, 0]);
+    pub const ANGLE: Self = Self([0, 0, 0, 1, 0]);
+    pub const SPEED: Self = Self([1, -1, 0, 0, 0]);
+    pub const ACCELERATION: Self = Self([1, -2, 0, 0, 0]);
+    pub const GRAVITY: Self = Self([3, -2, 0, 0, 0]);
+    pub const FORCE: Self = Self([0, 0, 0, 0, 1]);
+
+    pub fn has_force(self) -> bool {
+        self.0[4] != 0
+    }
 
     pub fn times(self, other: Self, power: i32) -> Self {
         Self(std::array::from_fn(|i| self.0[i] + power * other.0[i]))
@@ -33,6 +39,7 @@ impl Dimension {
             Self::SPEED => ("a speed", "m/s or km/s"),
             Self::ACCELERATION => ("an acceleration", "m/s^2 or mm/s^2"),
             Self::GRAVITY => ("a gravitational parameter", "m^3/s^2 or km^3/s^2"),
+            Self::FORCE => ("a force", "N or mN"),
             _ => ("a quantity of another kind", "the right unit"),
         }
     }
@@ -41,7 +48,7 @@ impl Dimension {
 /// Stands for the Keplerian period in the table.
 const ORBIT: f64 = 0.0;
 
-const UNITS: [(&str, f64, Dimension); 28] = [
+const UNITS: [(&str, f64, Dimension); 33] = [
     ("m meter metre", 1.0, Dimension::LENGTH),
     ("km kms kilometer kilometre", 1e3, Dimension::LENGTH),
     ("cm centimeter centimetre", 1e-2, Dimension::LENGTH),
@@ -69,6 +76,11 @@ const UNITS: [(&str, f64, Dimension); 28] = [
     ("arcmin", PI / 10_800.0, Dimension::ANGLE),
     ("arcsec", PI / 648_000.0, Dimension::ANGLE),
     ("mps", 1.0, Dimension::SPEED),
+    ("n newton", 1.0, Dimension::FORCE),
+    ("kn kilonewton", 1e3, Dimension::FORCE),
+    ("mn millinewton", 1e-3, Dimension::FORCE),
+    ("un µn μn micronewton", 1e-6, Dimension::FORCE),
+    ("lbf", 4.448_221_615_260_5, Dimension::FORCE),
     ("% percent", 0.01, Dimension::PURE),
 ];
 
@@ -78,6 +90,9 @@ type Fault = (String, String);
 fn named(name: &str, orbital_period: Option<f64>) -> Result<(f64, Dimension), Fault> {
     if name == "Mm" {
         return Err(("`Mm` may be megametres or millimetres".into(), "write km or mm".into()));
+    }
+    if name == "MN" {
+        return Err(("`MN` may be meganewtons or millinewtons".into(), "write kN or mN".into()));
     }
     let lower = name.to_lowercase();
     let singular = lower.strip_suffix('s').filter(|stem| stem.len() > 2).unwrap_or(&lower);

@@ -56,6 +56,9 @@ impl Expect {
                 "this is in normalised units, and cannot have a unit",
                 "give a bare number; to work in km and m/s, set `length_unit` and `time_unit` in [dynamics]",
             )),
+            (Self::Anything, Some(given)) if given.has_force() => {
+                Err(Error::input(place, "only `thrust` can be a force", "write a product with *, as in 2*n"))
+            }
             _ => Ok(()),
         }
     }

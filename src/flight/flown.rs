@@ -1,20 +1,20 @@
-//! A plan flown under the nonlinear equations, and its passive safety.
-
-use std::f64::consts::TAU;
+//! A plan flown under the nonlinear equations, and what is wrong with that flight.
 
 use serde::Serialize;
 
+use super::trajectory::Trajectory;
 use super::world::World;
-use crate::chebyshev::extrema::{Peaks, peaks};
-use crate::chebyshev::nonlinear_ode::Propagator;
-use crate::chebyshev::series::{self, DOUBLE};
-use crate::chebyshev::{Piece, Piecewise};
-use crate::dense;
+use crate::digits::significant;
 use crate::error::Result;
-use crate::influence::path::Path;
-use crate::problem::Problem;
-use crate::solver::controls::Forcing;
+use crate::problem::dynamics::Units;
+use crate::solver::certificate::{Lowest, first_gross_breach};
 use crate::solver::plan::Plan;
+
+/// A miss is worth a warning from this share of how near the plan is to end, or else of the distances that it covers.
+const MISS_OF_END: f64 = 1e-3;
+const MISS_OF_RANGE: f64 = 1e-5;
+/// A breach is worth one from this share of the requirement's size.
+const BREACH_OF_SIZE: f64 = 1e-3;
 
 /// Where a plan really goes.
 #[derive(Debug, Clone, Serialize)]
@@ -26,143 +26,69 @@ pub struct Flight {
     pub final_state: Vec<f64>,
     /// The final state less the nearest point of the target.
     pub miss: Vec<f64>,
-    #[serde(skip)]
-    problem: Problem,
-    /// The user's state.
-    #[serde(skip)]
-    pub(crate) path: Path,
-    /// The state of the `World`, and the propagator as it started.
-    #[serde(skip)]
-    pub(crate) raw: Piecewise,
-    #[serde(skip)]
-    first: Propagator,
-}
-
-/// The nearest that a flight comes to the target.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Approach {
-    /// When the engine fails: just before the burn at this time. None for the plan flown whole.
+    /// The least height above the central body's equatorial radius, for a flight about one body.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub failure_time: Option<f64>,
-    /// When it is nearest.
-    pub time: f64,
-    /// How near.
-    pub distance: f64,
-    /// Whether that is inside the keep-out radius.
-    pub inside_keep_out: bool,
-}
-
-/// The closest approaches of a plan, in the nonlinear model.
-#[derive(Debug, Clone, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Safety {
-    /// Along the plan.
-    pub planned: Approach,
-    /// Along the free drift if the engine fails before each burn. Each drift is followed to the end of the horizon,
-    /// and for at least one revolution.
-    pub failures: Vec<Approach>,
+    pub lowest_altitude: Option<f64>,
+    /// In words, how a plan that was not corrected misses its target, breaks a requirement or goes too low, by an
+    /// amount that matters beside the size of the problem.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<String>,
+    #[serde(skip)]
+    pub(crate) world: World,
+    #[serde(skip)]
+    pub(crate) trajectory: Trajectory,
 }
 
 impl Flight {
     /// The state at a time of the horizon, after any impulse at that time.
     pub fn state(&self, time: f64) -> Result<Vec<f64>> {
-        Ok(self.path.at(self.problem.elapsed_at(time)?))
+        Ok(self.trajectory.path.at(self.world.problem.elapsed_at(time)?))
     }
 
-    /// The propagator just before any impulse at an elapsed time.
-    pub(crate) fn before(&self, time: f64) -> Propagator {
-        let mut propagator = Propagator { time, ..self.first.clone() };
-        if time > self.first.time {
-            let piece = self.raw.piece_at(time.next_down());
-            propagator.state = piece.at(piece.coordinate(time));
-        }
-        propagator
+    fn warning_of_miss(&self) -> Option<String> {
+        let (world, layout) = (&self.world, &self.world.problem.setting.layout);
+        let aim = crate::dense::difference(&self.final_state, &self.miss);
+        let range = world.as_length(&self.trajectory.path.curve.magnitudes());
+        let least = (MISS_OF_END * world.as_length(&aim)).max(MISS_OF_RANGE * range);
+        let ((position, velocity), is_si) = (layout.lengths_of(&self.miss), layout.units == Units::Si);
+        let amount = match velocity {
+            _ if position > least => significant(position, 3) + if is_si { " m" } else { "" },
+            Some(speed) if speed * world.scales.radian > least => {
+                significant(speed, 3) + if is_si { " m/s" } else { " in velocity" }
+            }
+            _ => return None,
+        };
+        Some(format!("this plan misses by {amount} in {} flight; --correct mends that", self.model))
+    }
+
+    fn warnings_for(&self, cost: f64, lowest: Option<Lowest>) -> Result<Vec<String>> {
+        let breach = first_gross_breach(&self.world.problem, &self.trajectory.path, cost, |_| BREACH_OF_SIZE)?;
+        let faults = breach.into_iter().chain(lowest.and_then(Lowest::fault));
+        let faults = faults.map(|fault| format!("in {} flight {fault}; --correct holds that", self.model));
+        Ok(self.warning_of_miss().into_iter().chain(faults).collect())
     }
 }
 
 impl Plan {
-    /// Flies the plan under the full equations: two-body gravity for a Keplerian problem, with J2 if the problem asks,
-    /// or the restricted three-body equations. Other models have none.
+    /// Flies the plan under the full equations: two-body gravity for a Keplerian problem, with J2 if the problem asks;
+    /// gravity with J2 for relative elements; or the restricted three-body equations. A `linear` model has none.
     pub fn fly(&self) -> Result<Flight> {
-        let (problem, world) = (&self.problem, World::of(&self.problem)?);
-        let speeds = self
-            .impulses()
-            .iter()
-            .map(|impulse| dense::length(&impulse.u))
-            .chain(self.arcs().iter().map(|arc| dense::length(&arc.total())));
-        let first = world.launch(speeds.sum())?;
-        let (mut propagator, mut pieces) = (first.clone(), Vec::new());
-        world.fly(&mut propagator, problem.elapsed().1, &self.forcing(), &mut |piece| pieces.push(piece))?;
-        let (raw, final_state) = (Piecewise { pieces }, world.relative(&propagator.state));
-        let path = Path { curve: raw.map(|piece| world.relative_piece(piece)), last: final_state.clone() };
-        Ok(Flight {
-            model: world.name(),
-            miss: problem.miss(&final_state),
+        let world = World::of(&self.problem)?;
+        let trajectory = Trajectory::new(&world, &self.record.controls(), None)?;
+        let (final_state, lowest) = (trajectory.path.last.clone(), trajectory.lowest);
+        let mut flight = Flight {
+            model: world.equations.name(),
+            miss: self.problem.miss(&final_state),
             final_state,
-            problem: problem.clone(),
-            path,
-            raw,
-            first,
-        })
-    }
-
-    /// Checks passive safety in the nonlinear model.
-    pub fn safety(&self) -> Result<Safety> {
-        self.safety_of(&self.fly()?)
-    }
-
-    pub(crate) fn safety_of(&self, flight: &Flight) -> Result<Safety> {
-        let (problem, world) = (&self.problem, World::of(&self.problem)?);
-        let approach = |failure_time: Option<f64>, nearest: Nearest| {
-            let distance = nearest.square.max(0.0).sqrt() * world.length();
-            let inside_keep_out = problem.mission().keep_out_radius.is_some_and(|radius| distance < radius);
-            Approach { failure_time, time: problem.origin() + nearest.time, distance, inside_keep_out }
+            lowest_altitude: lowest.map(|lowest| lowest.altitude),
+            warnings: Vec::new(),
+            world,
+            trajectory,
         };
-        let mut planned = Nearest::default();
-        flight.raw.pieces.iter().for_each(|piece| planned.consider(piece));
-        // An arc that goes on from another is the same burn.
-        let ignitions = self
-            .arcs()
-            .iter()
-            .enumerate()
-            .filter(|(k, arc)| *k == 0 || self.arcs()[k - 1].end < arc.start)
-            .map(|(_, arc)| arc.start);
-        let mut times: Vec<f64> = self.impulses().iter().map(|impulse| impulse.time).chain(ignitions).collect();
-        times.sort_by(f64::total_cmp);
-        times.dedup();
-        let drift = |time: f64| {
-            let (mut propagator, mut nearest) = (flight.before(time - problem.origin()), Nearest::default());
-            let goal = problem.elapsed().1.max(propagator.time + TAU * world.radian());
-            world.fly(&mut propagator, goal, &Forcing::default(), &mut |piece| nearest.consider(&piece))?;
-            Ok(approach(Some(time), nearest))
-        };
-        Ok(Safety { planned: approach(None, planned), failures: times.into_iter().map(drift).collect::<Result<_>>()? })
-    }
-}
-
-/// The true minimum of the squared distance over the pieces seen so far.
-struct Nearest {
-    square: f64,
-    time: f64,
-}
-
-impl Default for Nearest {
-    fn default() -> Self {
-        Self { square: f64::INFINITY, time: 0.0 }
-    }
-}
-
-impl Nearest {
-    fn consider(&mut self, piece: &Piece) {
-        let (mut square, mut found) = ([0.0; DOUBLE], Peaks::new());
-        piece.series[6..9].iter().for_each(|axis| series::add_square(axis, &mut square));
-        peaks(&square.map(|c| -c), -self.square, Some(1e-13 * square[0]), &mut found);
-        for peak in found {
-            let here = piece.at(peak.x)[6..9].iter().map(|x| x * x).sum();
-            if here < self.square {
-                *self = Self { square: here, time: piece.time(peak.x) };
-            }
+        // The verdict on a corrected plan, or on one that fails in the linear model too, has said it all.
+        if self.correction().is_none() && self.record.gap.is_some() {
+            flight.warnings = flight.warnings_for(self.cost(), lowest)?;
         }
+        Ok(flight)
     }
 }

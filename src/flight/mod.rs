@@ -1,6 +1,10 @@
-//! What happens when a plan is flown: under the full equations, with an engine that fails, or with errors.
+//! What happens when a plan is flown under the full equations.
+//!
+//! The `world` integrates them into a `trajectory`. `flown` is what the user gets of that, and `safety` follows the
+//! drifts after a failure of the engine. Both look for the `nearest` point of a path.
 
-pub mod correct;
 pub mod flown;
-pub mod simulate;
+pub mod nearest;
+pub mod safety;
+pub mod trajectory;
 pub mod world;

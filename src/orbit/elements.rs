@@ -4,15 +4,17 @@ use std::f64::consts::{PI, TAU};
 
 use serde::Serialize;
 
+use super::body::{Body, Constants};
+use super::frame::{cross, rtn_axes};
 use super::kepler::{self, Anomalies};
+use crate::dense::{self, dot};
 use crate::digits::short;
-use crate::error::{Result, require};
+use crate::error::{Error, Result, require};
 use crate::limits;
 use crate::problem::function::Horizon;
 
-const EARTH_MU: f64 = 3.986_004_418e14;
-const EARTH_RADIUS: f64 = 6_378_137.0;
-const EARTH_J2: f64 = 1.082_626_68e-3;
+/// Under this the air brings a craft down within an orbit.
+const EARTH_MIN_ALTITUDE: f64 = 100e3;
 
 /// The target's orbit at the start, in metres, seconds and radians. The central body is the Earth unless changed.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -21,9 +23,9 @@ pub struct Orbit {
     pub(crate) semi_major_axis: f64,
     pub(crate) eccentricity: f64,
     pub(crate) inclination: f64,
-    raan: f64,
+    pub(crate) raan: f64,
     pub(crate) argument_of_periapsis: f64,
-    anomaly: Anomaly,
+    pub(super) anomaly: Anomaly,
     pub(crate) mu: f64,
     pub(crate) j2: f64,
     pub(crate) body_radius: f64,
@@ -47,7 +49,7 @@ pub struct Elements {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
-enum Anomaly {
+pub(super) enum Anomaly {
     True(f64),
     Mean(f64),
 }
@@ -55,6 +57,7 @@ enum Anomaly {
 impl Orbit {
     /// A circular, equatorial orbit of this radius.
     pub fn new(semi_major_axis: f64) -> Self {
+        let Constants { mu, radius, j2 } = Body::Earth.constants();
         Self {
             semi_major_axis,
             eccentricity: 0.0,
@@ -62,9 +65,9 @@ impl Orbit {
             raan: 0.0,
             argument_of_periapsis: 0.0,
             anomaly: Anomaly::Mean(0.0),
-            mu: EARTH_MU,
-            j2: EARTH_J2,
-            body_radius: EARTH_RADIUS,
+            mu,
+            j2,
+            body_radius: radius,
         }
     }
 
@@ -111,6 +114,59 @@ impl Orbit {
     /// The equatorial radius of the central body.
     pub fn body_radius(self, body_radius: f64) -> Self {
         Self { body_radius, ..self }
+    }
+
+    /// Sets the gravitational parameter, the oblateness and the radius to those of a body.
+    pub fn body(self, body: Body) -> Self {
+        let Constants { mu, radius, j2 } = body.constants();
+        Self { mu, j2, body_radius: radius, ..self }
+    }
+
+    /// Makes the semi-major axis the radius of the body, as set so far, plus this.
+    pub fn altitude(self, altitude: f64) -> Self {
+        Self { semi_major_axis: self.body_radius + altitude, ..self }
+    }
+
+    /// The osculating orbit, about the body as set so far, of a craft with this inertial position and velocity.
+    pub fn through(self, state: [f64; 6]) -> Result<Self> {
+        self.check_state(&state, "target.state")
+    }
+
+    /// The same, for the state at this `place` of a file.
+    pub(crate) fn check_state(&self, state: &[f64; 6], place: &str) -> Result<Self> {
+        let (radius, speed) = (dense::length(&state[..3]), short(dense::length(&state[3..]) / 1e3));
+        let refuse = |fault: &str| {
+            let cause = format!("at {} km from the centre and {speed} km/s, the craft is {fault}", short(radius / 1e3));
+            Error::input(
+                place,
+                cause,
+                "give the position and then the inertial velocity; in a list, bare numbers are m and m/s",
+            )
+        };
+        if radius < self.surface_radius() {
+            return Err(refuse("inside the body"));
+        }
+        self.osculating(state).ok_or_else(|| refuse("on no ellipse"))
+    }
+
+    /// None if the state is on no ellipse. An equatorial orbit has its node on the x axis.
+    pub(crate) fn osculating(&self, state: &[f64; 6]) -> Option<Self> {
+        let ([radial, along, normal], radius, mu) = (rtn_axes(state), dense::length(&state[..3]), self.mu);
+        let momentum = radius * dot(&along, &state[3..]);
+        let (e_cos, e_sin) = (momentum * momentum / (mu * radius) - 1.0, momentum * dot(&radial, &state[3..]) / mu);
+        let tilt = normal[0].hypot(normal[1]);
+        let node = if tilt > f64::EPSILON { [-normal[1] / tilt, normal[0] / tilt, 0.0] } else { [1.0, 0.0, 0.0] };
+        let (latitude, anomaly) = (dot(&cross(&normal, &node), &radial).atan2(dot(&node, &radial)), e_sin.atan2(e_cos));
+        let orbit = Self {
+            semi_major_axis: 1.0 / (2.0 / radius - dot(&state[3..], &state[3..]) / mu),
+            eccentricity: e_cos.hypot(e_sin),
+            inclination: tilt.atan2(normal[2]),
+            raan: node[1].atan2(node[0]),
+            argument_of_periapsis: kepler::wrapped(latitude - anomaly),
+            anomaly: Anomaly::True(anomaly),
+            ..*self
+        };
+        (orbit.eccentricity < 1.0 && orbit.semi_major_axis > 0.0).then_some(orbit)
     }
 
     /// What has been set, and the other anomaly too.
@@ -166,8 +222,25 @@ impl Orbit {
         }
     }
 
+    /// The body that `mu` is that of, if it has a name.
+    pub(crate) fn central_body(&self) -> Option<Body> {
+        Body::with_mu(self.mu)
+    }
+
     pub(crate) fn is_around_earth(&self) -> bool {
-        (self.mu / EARTH_MU - 1.0).abs() < 1e-3
+        self.central_body() == Some(Body::Earth)
+    }
+
+    /// What altitudes are counted from. A problem that sets only `mu` has not meant the Earth's radius.
+    pub(crate) fn surface_radius(&self) -> f64 {
+        match self.central_body() {
+            _ if self.body_radius != Body::Earth.constants().radius => self.body_radius,
+            body => body.map_or(0.0, |body| body.constants().radius),
+        }
+    }
+
+    pub(crate) fn default_min_altitude(&self) -> f64 {
+        if self.is_around_earth() { EARTH_MIN_ALTITUDE } else { 0.0 }
     }
 
     /// The inertial position and velocity at an elapsed time, on the unperturbed ellipse.
@@ -188,16 +261,26 @@ impl Orbit {
         [x, y, z, vx, vy, vz]
     }
 
+    pub(crate) fn with_size(self, semi_major_axis: f64) -> Self {
+        Self { semi_major_axis, ..self }
+    }
+
+    pub(crate) fn check_body(&self) -> Result<()> {
+        check_size("mu", self.mu)?;
+        check_size("body_radius", self.body_radius)?;
+        require!(
+            self.j2.abs() < 0.1,
+            "dynamics.j2",
+            "J2 is not a small number",
+            "give the unnormalised coefficient: the Earth's is 1.08262668e-3"
+        );
+        Ok(())
+    }
+
     pub(crate) fn check(&self) -> Result<()> {
         let (a, e) = (self.semi_major_axis, self.eccentricity);
-        for (key, value) in [("semi_major_axis", a), ("mu", self.mu), ("body_radius", self.body_radius)] {
-            require!(
-                (1e-30..1e30).contains(&value),
-                format!("dynamics.{key}"),
-                "{value} is not a positive number of a usable size",
-                "give a value from 1e-30 to 1e30"
-            );
-        }
+        self.check_body()?;
+        check_size("semi_major_axis", a)?;
         require!(
             (0.0..1.0).contains(&e),
             "dynamics.eccentricity",
@@ -215,12 +298,6 @@ impl Orbit {
             "dynamics.inclination",
             "the inclination is not from 0 to 180 deg",
             "check the value and its unit"
-        );
-        require!(
-            self.j2.abs() < 0.1,
-            "dynamics.j2",
-            "J2 is not a small number",
-            "give the unnormalised coefficient: the Earth's is 1.08262668e-3"
         );
         let (perigee, given) = (short(a * (1.0 - e) / 1e3), short(a));
         require!(
@@ -244,4 +321,14 @@ impl Orbit {
         );
         Ok(())
     }
+}
+
+fn check_size(key: &str, value: f64) -> Result<()> {
+    require!(
+        (1e-30..1e30).contains(&value),
+        format!("dynamics.{key}"),
+        "{value} is not a positive number of a usable size",
+        "give a value from 1e-30 to 1e30"
+    );
+    Ok(())
 }

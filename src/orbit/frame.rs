@@ -59,6 +59,11 @@ impl Axes {
     pub fn select(&self, rtn: &[f64]) -> Vec<f64> {
         self.states().map(|(place, sign)| sign * rtn[place]).collect()
     }
+
+    /// The same for a matrix from the state to its rate, row after row.
+    pub fn select_matrix(&self, rtn: &[[f64; 6]; 6]) -> impl Iterator<Item = f64> {
+        self.states().flat_map(move |(row, a)| self.states().map(move |(column, b)| a * b * rtn[row][column]))
+    }
 }
 
 pub type Vector = [f64; 3];

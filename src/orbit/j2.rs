@@ -8,6 +8,7 @@
 use std::sync::Arc;
 
 use super::elements::Orbit;
+use super::j2_flight::MeanRelative;
 use super::kepler::{self, Anomalies};
 use crate::chebyshev::fit::{FULL_ACCURACY, Fit};
 use crate::chebyshev::series::{POINTS, TABLES};
@@ -15,7 +16,9 @@ use crate::chebyshev::{Failure, Piece, Piecewise, Series};
 use crate::dense::{self, vectorised};
 use crate::error::{Result, require};
 use crate::problem::dynamics::{ClosedForm, Dynamics, Layout, Matrices, Model, Tabulated, Units};
+use crate::problem::equations::FullEquations;
 use crate::problem::function::{Horizon, too_many_pieces};
+use crate::problem::mission::Mission;
 
 /// The definition of the relative mean longitude, DM + f (Dargp + Draan cos i).
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -242,6 +245,10 @@ impl Dynamics for J2Elements {
 
     fn closed_form(&self) -> Option<&dyn ClosedForm> {
         Some(self)
+    }
+
+    fn full_equations(&self, mission: &Mission) -> Option<Arc<dyn FullEquations>> {
+        Some(Arc::new(MeanRelative::new(self.orbit, self.longitude, mission)))
     }
 
     fn orbital_period(&self) -> Option<f64> {

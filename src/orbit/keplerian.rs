@@ -23,13 +23,16 @@ use std::sync::Arc;
 use super::elements::Orbit;
 use super::frame::{Axes, Frame, Motion};
 use super::kepler::{self, Anomalies};
+use super::two_body::TwoBody;
 use crate::chebyshev::fit::{FULL_ACCURACY, Fit};
 use crate::chebyshev::series::{POINTS, TABLES};
 use crate::chebyshev::{Failure, Piecewise};
 use crate::dense::{self, vectorised};
 use crate::error::Result;
 use crate::problem::dynamics::{ClosedForm, Dynamics, HalfCycle, Layout, Matrices, Model, Tabulated, Units};
+use crate::problem::equations::FullEquations;
 use crate::problem::function::{Horizon, too_many_pieces};
+use crate::problem::mission::Mission;
 
 #[derive(Debug, Clone)]
 pub struct Keplerian {
@@ -166,10 +169,7 @@ impl Dynamics for Keplerian {
             let Anomalies { sin, rho, .. } = kepler::anomalies(mean, self.orbit.eccentricity);
             for j in 0..POINTS {
                 let rtn = self.rtn_matrix(sin[j], rho[j]);
-                let entries = self
-                    .axes
-                    .states()
-                    .flat_map(|(row, a)| self.axes.states().map(move |(column, b)| a * b * rtn[row][column]));
+                let entries = self.axes.select_matrix(&rtn);
                 piece.series.iter_mut().zip(entries).for_each(|(values, entry)| values[j] = entry);
             }
         });
@@ -182,6 +182,10 @@ impl Dynamics for Keplerian {
 
     fn closed_form(&self) -> Option<&dyn ClosedForm> {
         Some(self)
+    }
+
+    fn full_equations(&self, mission: &Mission) -> Option<Arc<dyn FullEquations>> {
+        Some(Arc::new(TwoBody::new(self.orbit, self.axes.clone(), mission.flight_j2, mission)))
     }
 
     fn orbital_period(&self) -> Option<f64> {

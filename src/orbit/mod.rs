@@ -1,11 +1,28 @@
-//! Orbits: Kepler's equation, frames, and the built-in models.
+//! Orbits: Kepler's equation, elements, frames and gravity; where a craft is, from its `ephemeris`; and the built-in
+//! models.
+//!
+//! | Model | Its linear equations | Its full equations |
+//! |---|---|---|
+//! | `keplerian` | `keplerian` | `two_body`, with `equinoctial` |
+//! | `j2-roe` | `j2` | `j2_flight`, with `mean` |
+//! | `three-body` | `three_body` | `three_body_flight` |
 
+pub mod body;
+mod eclipse;
 pub mod elements;
+pub mod ephemeris;
+pub mod equator;
+mod equinoctial;
 pub mod frame;
+pub mod gravity;
 mod j2;
+mod j2_flight;
 pub mod kepler;
 pub mod keplerian;
+mod mean;
 pub mod three_body;
+mod three_body_flight;
+mod two_body;
 
 pub use j2::Longitude;
 

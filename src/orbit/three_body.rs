@@ -5,15 +5,19 @@
 
 use std::sync::Arc;
 
+use super::frame::Vector;
+use super::gravity::{add_at, pull, vector_at};
 use crate::chebyshev::fit::{FULL_ACCURACY, Fit};
 use crate::chebyshev::nonlinear_ode::Propagator;
-use crate::chebyshev::series::{self, POINTS, TABLES};
+use crate::chebyshev::series::{self, POINTS, Series, TABLES};
 use crate::chebyshev::{Failure, Piece, Piecewise};
 use crate::dense;
 use crate::digits::short;
 use crate::error::{Error, Result, require};
 use crate::problem::dynamics::{Dynamics, Layout, Matrices, Model, Units};
+use crate::problem::equations::FullEquations;
 use crate::problem::function::{Horizon, too_many_pieces};
+use crate::problem::mission::Mission;
 
 /// What the state of a three-body problem is an offset from.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -62,16 +66,16 @@ impl ThreeBody {
     }
 
     /// The normalised units of length and time, in the problem's units.
-    pub(crate) fn scales(&self) -> (f64, f64) {
+    pub(super) fn units_or_ones(&self) -> (f64, f64) {
         self.units.unwrap_or((1.0, 1.0))
     }
 
-    pub(crate) fn is_at_point(&self) -> bool {
+    pub(super) fn is_at_point(&self) -> bool {
         !matches!(self.reference, Reference::Trajectory(_))
     }
 
     /// The mass of each body, and the place `position` as seen from it.
-    pub(crate) fn bodies(&self, position: &[f64]) -> [(f64, [f64; 3]); 2] {
+    pub(super) fn bodies(&self, position: &[f64]) -> [(f64, [f64; 3]); 2] {
         let mu = self.mass_ratio;
         [
             (1.0 - mu, [position[0] + mu, position[1], position[2]]),
@@ -79,18 +83,31 @@ impl ThreeBody {
         ]
     }
 
-    /// The full equations, in normalised units.
-    pub(crate) fn slope(&self, state: &[f64], rate: &mut [f64]) {
-        rate[..3].copy_from_slice(&state[3..6]);
-        rate[3..6].copy_from_slice(&[state[0] + 2.0 * state[4], state[1] - 2.0 * state[3], 0.0]);
-        for (mass, offset) in self.bodies(state) {
-            dense::add_scaled(&mut rate[3..6], -mass / dense::length(&offset).powi(3), &offset);
+    /// The centrifugal and Coriolis terms. Here lengths are normalised, and times are the problem's.
+    pub(super) fn frame_terms(&self, position: &Vector, velocity: &Vector) -> Vector {
+        let rate = 1.0 / self.units_or_ones().1;
+        [rate * (rate * position[0] + 2.0 * velocity[1]), rate * (rate * position[1] - 2.0 * velocity[0]), 0.0]
+    }
+
+    /// The whole acceleration, likewise.
+    fn acceleration(&self, position: &Vector, velocity: &Vector) -> Vector {
+        let mut sum = self.frame_terms(position, velocity);
+        for (mass, place) in self.bodies(position) {
+            dense::add_scaled(&mut sum, self.units_or_ones().1.powi(-2), &pull(mass, &place));
+        }
+        sum
+    }
+
+    /// Adds that at the nodes of a step.
+    pub(super) fn accelerate_reference(&self, state: &[Series], rates: &mut [Series]) {
+        for node in 0..POINTS {
+            add_at(rates, 3, node, self.acceleration(&vector_at(state, 0, node), &vector_at(state, 3, node)));
         }
     }
 
     /// A, in the problem's units, at a normalised position.
-    fn jacobian(&self, position: &[f64]) -> [f64; 36] {
-        let (mut matrix, rate) = ([0.0; 36], 1.0 / self.scales().1);
+    pub(super) fn jacobian(&self, position: &[f64]) -> [f64; 36] {
+        let (mut matrix, rate) = ([0.0; 36], 1.0 / self.units_or_ones().1);
         for i in 0..3 {
             matrix[6 * i + i + 3] = 1.0;
             for j in 0..3 {
@@ -110,11 +127,9 @@ impl ThreeBody {
         let mu = self.mass_ratio;
         // On the axis the acceleration rises from minus to plus infinity between and beyond the bodies.
         let collinear = |mut low: f64, mut high: f64| {
-            let mut rate = [0.0; 6];
             for _ in 0..100 {
                 let middle = (low + high) / 2.0;
-                self.slope(&[middle, 0.0, 0.0, 0.0, 0.0, 0.0], &mut rate);
-                if rate[3] > 0.0 { high = middle } else { low = middle }
+                if self.acceleration(&[middle, 0.0, 0.0], &[0.0; 3])[0] > 0.0 { high = middle } else { low = middle }
             }
             (high, 0.0)
         };
@@ -129,8 +144,8 @@ impl ThreeBody {
         [x, y, 0.0, 0.0, 0.0, 0.0]
     }
 
-    /// The normalised state of the reference, from the origin of time to `end` in the problem's units.
-    pub(crate) fn reference_path(&self, end: f64) -> Result<Piecewise> {
+    /// The state of the reference from the origin of time to `end`, with normalised lengths and the problem's times.
+    pub(super) fn reference_path(&self, end: f64) -> Result<Piecewise> {
         match self.reference {
             Reference::Trajectory(state) => self.path_from(state, end, 0.5),
             _ => Ok(Piecewise::constant(0.0, end, &self.first_state())),
@@ -138,15 +153,14 @@ impl ThreeBody {
     }
 
     fn path_from(&self, state: [f64; 6], end: f64, first_step: f64) -> Result<Piecewise> {
-        let time_unit = self.scales().1;
+        let time_unit = self.units_or_ones().1;
+        let (mut state, mut scales) = (state.to_vec(), vec![0.5; 6]);
+        [&mut state, &mut scales].into_iter().for_each(|entries| dense::scale(&mut entries[3..], 1.0 / time_unit));
         let mut propagator =
-            Propagator { time: 0.0, state: state.to_vec(), scales: vec![0.5; 6], step: first_step * time_unit };
-        let slope = |_: f64, state: &[f64], rate: &mut [f64]| {
-            self.slope(state, rate);
-            dense::scale(rate, 1.0 / time_unit);
-        };
+            Propagator { time: 0.0, state, scales, accuracy: FULL_ACCURACY, step: first_step * time_unit };
+        let rates = |state: &[Series], rates: &mut [Series]| self.accelerate_reference(state, rates);
         let mut pieces = Vec::new();
-        match propagator.advance(end, &slope, &mut |piece| pieces.push(piece)) {
+        match propagator.advance(end, |_, _| rates, &mut |piece| pieces.push(piece)) {
             Ok(()) => Ok(Piecewise { pieces }),
             Err(Failure::TooManyPieces) => Err(too_many_pieces("time.end")),
             Err(_) => {
@@ -179,8 +193,12 @@ impl Dynamics for ThreeBody {
         }
     }
 
+    fn full_equations(&self, _mission: &Mission) -> Option<Arc<dyn FullEquations>> {
+        Some(Arc::new(self.clone()))
+    }
+
     fn check(&self, horizon: &Horizon) -> Result<()> {
-        let (mu, (length, time)) = (self.mass_ratio, self.scales());
+        let (mu, (length, time)) = (self.mass_ratio, self.units_or_ones());
         require!(
             (1e-30..=0.5).contains(&mu),
             "dynamics.mass_ratio",

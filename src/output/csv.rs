@@ -1,10 +1,11 @@
-//! Burns and trajectories as CSV, with every digit.
+//! Burns, trajectories and the runs of a simulation as CSV, with every digit.
 
 use super::burns::{burns, date};
 use super::summary::UnitNames;
 use super::table::labelled;
 use crate::error::{Result, require};
 use crate::limits;
+use crate::planning::campaign::Campaign;
 use crate::problem::Problem;
 use crate::solver::plan::Plan;
 
@@ -42,6 +43,36 @@ pub fn state_headings(problem: &Problem, prefix: &str) -> Vec<String> {
         .enumerate()
         .map(|(i, name)| text(&labelled(&format!("{prefix}{name}"), units.state(problem, i))))
         .collect()
+}
+
+impl Campaign {
+    /// The runs as CSV: a row for each run and each way of flying it. A cell is empty where the problem has no such figure.
+    pub fn to_csv(&self, problem: &Problem) -> String {
+        let units = UnitNames::of(problem);
+        let headings = [
+            ("run", ""),
+            ("guidance", ""),
+            ("fuel", units.speed),
+            ("miss", units.length),
+            ("velocity_miss", units.speed),
+            ("closest_approach", units.length),
+            ("inside_keep_out", ""),
+            ("breaks_constraint", ""),
+            ("failed_plans", ""),
+        ];
+        let mut csv = line(headings.map(|(name, unit)| labelled(name, unit)));
+        for (index, (name, way)) in (0..self.runs).flat_map(|index| self.loops().map(move |way| (index, way))) {
+            let run = way.runs[index];
+            let figures = [Some(run.fuel), Some(run.miss), run.velocity_miss, run.closest_approach].map(number);
+            let flags = [run.enters_keep_out, run.breaks_a_constraint]
+                .map(|flag| flag.map_or(String::new(), |flag| flag.to_string()));
+            csv += &line(
+                [&[(index + 1).to_string(), name.into()][..], &figures, &flags, &[run.failed_plans.to_string()]]
+                    .concat(),
+            );
+        }
+        csv
+    }
 }
 
 impl Plan {

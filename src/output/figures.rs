@@ -47,7 +47,7 @@ fn states(problem: &Problem, path: &Path) -> Vec<(f64, Vec<f64>)> {
 pub fn in_time(problem: &Problem, title: &str, y: String) -> Chart {
     let mut chart = Chart::new(title, labelled("time", UnitNames::of(problem).time), y);
     for (name, colour, has_burns) in [("no burns", PALETTE[6], false), ("other cost", PALETTE[4], true)] {
-        let windows = problem.setting.statement.windows.iter().filter(|window| window.cost.is_some() == has_burns);
+        let windows = problem.setting.windows.iter().filter(|window| window.cost.is_some() == has_burns);
         chart.add(
             name,
             Style::Strips,
@@ -104,18 +104,17 @@ fn plane(plan: &Plan, flight: Option<&Flight>) -> Result<Option<Chart>> {
         chart.add("keep-out", Style::Area, LIMIT, circle.clone());
         chart.add("", Style::Line, LIMIT, circle);
     }
-    // Of a corrected plan it is the nonlinear flight that counts.
-    let (linear, flown) = (plan.state_path()?, flight.map(|flight| &flight.path));
-    let main = flown.filter(|_| plan.correction().is_some()).unwrap_or(linear);
-    let has_plan = plan.status() != Status::Infeasible;
-    let mut paths = vec![(if has_plan { "linear model".to_owned() } else { "coast".to_owned() }, linear)];
-    paths.extend(flight.map(|flight| (format!("{} flight", flight.model), &flight.path)));
-    paths.sort_by_key(|(_, path)| std::ptr::eq(*path, main));
-    for (name, path) in paths {
-        let (style, colour) =
-            if std::ptr::eq(path, main) { (Style::Line, PALETTE[0]) } else { (Style::Dashed, "#8a949e") };
-        chart.add(name, style, colour, plane.path(problem, path));
-    }
+    let main = plan.state_path()?;
+    let name = match flight {
+        Some(flight) if plan.correction().is_some() => format!("{} flight", flight.model),
+        Some(flight) => {
+            let flown = plane.path(problem, &flight.trajectory.path);
+            chart.add(format!("{} flight", flight.model), Style::Dashed, "#8a949e", flown);
+            "linear model".into()
+        }
+        None => if plan.status() == Status::Infeasible { "coast" } else { "linear model" }.into(),
+    };
+    chart.add(name, Style::Line, PALETTE[0], plane.path(problem, main));
     let at = |time: f64| plane.point(&main.at(time - problem.origin()));
     let arcs = plan
         .arcs()

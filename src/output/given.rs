@@ -74,8 +74,10 @@ impl GivenPlan {
 
     pub fn verify(&self, problem: &Problem, options: &Options) -> Result<Plan> {
         let mut plan = problem.verify_given(self.controls.clone(), self.dual.clone(), options)?;
-        if let (Some(reason), None, true) = (&mut plan.record.reason, plan.record.gap, self.is_corrected) {
-            *reason += "; it was corrected for the nonlinear flight, but is judged here in the linear model";
+        if let (Some(reason), None, true) =
+            (&mut plan.record.reason, plan.record.gap, self.is_corrected && !problem.correct())
+        {
+            *reason += "; it was corrected for the nonlinear flight, but is judged here in the linear model, since the problem lacks `[flight] correct = true`";
         }
         Ok(plan)
     }

@@ -7,7 +7,7 @@ use super::burns::{burns, date};
 use super::summary::Checks;
 use crate::chebyshev::series::POINTS;
 use crate::error::{Error, Result, require};
-use crate::flight::simulate::Campaign;
+use crate::planning::campaign::Campaign;
 use crate::problem::Problem;
 use crate::solver::certificate::Record;
 use crate::solver::plan::Plan;

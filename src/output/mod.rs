@@ -1,12 +1,14 @@
-//! Results for people and for other programs: text, JSON, CSV, OPM, plots and reports. Also the reading of
+//! Results for people and for other programs: text, JSON, CSV, OPM, OEM, plots and reports. Also the reading of
 //! results and plans that come back.
 
 mod burns;
+pub mod ccsds;
 pub mod chart;
 pub mod csv;
 pub mod figures;
 pub mod given;
 pub mod json;
+mod oem;
 mod opm;
 pub mod page;
 pub mod report;

@@ -3,11 +3,12 @@
 use super::csv::state_headings;
 use super::figures::{figures, main_figure};
 use super::page::Page;
-use super::summary::{Checks, Summary, UnitNames, checks, quantity};
+use super::summary::{Checks, Summary, UnitNames, checks, cut_off};
 use super::table::{Table, escaped, labelled};
 use crate::digits::significant;
 use crate::error::Result;
-use crate::flight::flown::{Approach, Flight, Safety};
+use crate::flight::flown::Flight;
+use crate::flight::safety::{Approach, Safety};
 use crate::solver::certificate::Status;
 use crate::solver::plan::Plan;
 
@@ -51,7 +52,7 @@ impl Plan {
         if let Some((flight, safety)) = flown {
             page.section("Nonlinear flight", &format!("Where the plan ends in {} flight.", flight.model));
             page.table(&self.arrival_table(flight));
-            page.section("Passive safety", "The closest approach to the target, as planned and in free drift after an engine failure. A drift is followed to the end of the horizon, and for at least one revolution.");
+            page.section("Passive safety", "The closest approach to the target, as planned and in free drift after the worst cut-off of each burn.");
             page.table(&self.safety_table(safety));
         }
         Ok(page.finish(problem))
@@ -76,14 +77,17 @@ impl Plan {
     fn safety_table(&self, safety: &Safety) -> Table {
         let (units, mut table) = (UnitNames::of(self.problem()), Table::default());
         let cases: Vec<&Approach> = [&safety.planned].into_iter().chain(&safety.failures).collect();
-        let case = |approach: &&Approach| {
-            approach
-                .failure_time
-                .map_or("as planned".into(), |time| format!("fails at t = {}", quantity(time, 7, units.time)))
+        let case = |approach: &&Approach| match approach.failure_time {
+            Some(_) => format!("fails {}", cut_off(approach, units)),
+            None => "as planned".into(),
         };
         table.column("case", cases.iter().map(case));
         table.column(labelled("closest", units.length), cases.iter().map(|approach| significant(approach.distance, 5)));
         table.numbers(labelled("at time", units.time), cases.iter().map(|approach| Some(approach.time)));
+        table.numbers(labelled("followed for", units.time), cases.iter().map(|approach| approach.followed));
+        let closing =
+            |approach: &&Approach| approach.still_closing.map_or("", |is| if is { "YES" } else { "no" }).to_owned();
+        table.column("still closing", cases.iter().map(closing));
         if self.problem.mission().keep_out_radius.is_some() {
             table.column(
                 "keep-out",
@@ -96,7 +100,7 @@ impl Plan {
 
 /// The verdict and the burns as a fragment of HTML, for a notebook.
 pub fn html_fragment(plan: &Plan) -> String {
-    let summary = Summary::new(plan, &None);
+    let summary = Summary::brief(plan);
     let lines: Vec<String> = summary
         .facts
         .iter()

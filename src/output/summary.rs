@@ -7,7 +7,8 @@ use super::table::{DIGITS, Table, aligned, labelled, printable};
 use crate::dense;
 use crate::digits::{counted, short, significant};
 use crate::error::Result;
-use crate::flight::flown::{Approach, Flight, Safety};
+use crate::flight::flown::Flight;
+use crate::flight::safety::{Approach, Safety};
 use crate::flight::world::World;
 use crate::problem::Problem;
 use crate::problem::dynamics::Units;
@@ -117,7 +118,7 @@ impl Summary {
             None if problem.mission().keep_out_radius.is_some() && World::of(problem).is_err() => {
                 summary
                     .warnings
-                    .push("`keep_out_radius` is not checked: that needs the model keplerian or three-body".into());
+                    .push("`keep_out_radius` is not checked: that needs a model with a nonlinear flight".into());
             }
             None => {}
         }
@@ -126,6 +127,15 @@ impl Summary {
         let effort =
             format!("{}, {} ms", counted(plan.iterations(), "iteration"), significant(1e3 * plan.seconds(), 2));
         summary.fact("method", format!("{algorithm} ({effort})"));
+        summary
+    }
+
+    /// With no checks but for the warnings of the flight.
+    pub fn brief(plan: &Plan) -> Self {
+        let mut summary = Self::new(plan, &None);
+        if World::of(plan.problem()).is_ok() && plan.record.gap.is_some() {
+            summary.warnings.extend(plan.fly().map_or_else(|error| vec![error.headline()], |flight| flight.warnings));
+        }
         summary
     }
 
@@ -168,7 +178,11 @@ impl Summary {
                 format!(
                     "{}{gap}{}",
                     cost(bound),
-                    if plan.correction().is_some() { ", for the shifted linear problem" } else { "" }
+                    match plan.correction() {
+                        None => "",
+                        Some(correction) if correction.is_shifted() => ", for the shifted linear problem",
+                        Some(_) => ", a local claim: for the problem linearised about this flight",
+                    }
                 ),
             );
         }
@@ -211,14 +225,9 @@ impl Summary {
     fn add_flight(&mut self, plan: &Plan, flight: &Flight, safety: &Safety, units: UnitNames) {
         let problem = plan.problem();
         self.fact(&format!("miss, {}", flight.model), miss(problem, &flight.miss, 3));
-        let distance = |state: &[f64]| problem.setting.layout.lengths_of(state).0;
-        // It matters beside how near the plan is to end, but not beside the distances flown.
-        let matters =
-            distance(&flight.miss) > (1e-3 * distance(plan.final_state())).max(1e-5 * distance(problem.initial()));
-        if matters && plan.correction().is_none() && plan.record.gap.is_some() {
-            let amount = quantity(distance(&flight.miss), 3, units.length);
-            self.warnings
-                .push(format!("this plan misses by {amount} in {} flight; --correct mends that", flight.model));
+        self.warnings.extend(flight.warnings.iter().cloned());
+        if let Some(altitude) = flight.lowest_altitude {
+            self.fact("lowest altitude", quantity(altitude / 1e3, 6, "km"));
         }
         let place = |approach: &Approach| {
             format!(
@@ -227,15 +236,13 @@ impl Summary {
                 quantity(approach.time, DIGITS, units.time)
             )
         };
-        self.fact("closest approach", place(&safety.planned));
-        let failing = |approach: &Approach| {
-            format!("before the burn at t = {}", quantity(approach.failure_time.unwrap_or(0.0), DIGITS, units.time))
-        };
+        let whom = problem.target_name().map_or(String::new(), |name| format!(", to {}", printable(name)));
+        self.fact("closest approach", place(&safety.planned) + &whom);
+        let failing = |approach: &Approach| cut_off(approach, units);
         if let Some(worst) = safety.failures.iter().min_by(|a, b| a.distance.total_cmp(&b.distance)) {
-            self.fact(
-                "if the engine fails",
-                format!("{}, at worst, {}", quantity(worst.distance, 4, units.length), failing(worst)),
-            );
+            let distance = quantity(worst.distance, 4, units.length);
+            self.fact("if the engine fails", format!("{distance} at worst, {}", failing(worst)));
+            self.fact("drifts followed", followed(&safety.failures, worst, units));
         }
         let radius = quantity(problem.mission().keep_out_radius.unwrap_or(0.0), 6, units.length);
         for approach in
@@ -249,6 +256,32 @@ impl Summary {
             self.warnings.push(format!("{subject} comes inside the keep-out radius of {radius}: {}", place(approach)));
         }
     }
+}
+
+/// When the engine fails, in words.
+pub fn cut_off(approach: &Approach, units: UnitNames) -> String {
+    let time = quantity(approach.failure_time.unwrap_or(0.0), DIGITS, units.time);
+    match approach.share {
+        None => format!("at t = {time}, during an arc"),
+        Some(0.0) => format!("before the burn at t = {time}"),
+        Some(1.0) => format!("after the burn at t = {time}"),
+        Some(share) => format!("after {} % of the burn at t = {time}", significant(100.0 * share, 3)),
+    }
+}
+
+/// For how long the drifts were followed, and whether that was long enough.
+fn followed(failures: &[Approach], worst: &Approach, units: UnitNames) -> String {
+    let durations = || failures.iter().filter_map(|approach| approach.followed);
+    let [shortest, longest] = [durations().fold(f64::INFINITY, f64::min), durations().fold(0.0, f64::max)];
+    let [least, most] = [shortest, longest].map(|duration| quantity(duration, 4, units.time));
+    let durations = if least == most { format!("for {most}") } else { format!("for {least} to {most}") };
+    let who = match failures.iter().filter(|approach| approach.still_closing == Some(true)).count() {
+        0 => return durations,
+        _ if worst.still_closing == Some(true) => "the nearest is".into(),
+        1 => "another is".into(),
+        count => format!("{count} others are"),
+    };
+    format!("{durations}; {who} still closing then, so set a longer `drift_horizon`")
 }
 
 fn miss(problem: &Problem, miss: &[f64], digits: usize) -> String {
@@ -322,9 +355,9 @@ impl fmt::Display for Summary {
     }
 }
 
-/// The verdict and the table of burns. Nothing is flown for it.
+/// The verdict, the table of burns, and any warning of the nonlinear flight. Safety is not checked for it.
 impl fmt::Display for Plan {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        Summary::new(self, &None).fmt(f)
+        Summary::brief(self).fmt(f)
     }
 }

@@ -2,13 +2,20 @@
 
 use std::sync::Arc;
 
-use super::cost::{Cost, Window};
+use super::cost::Cost;
 use super::dynamics::Model;
+use super::equations::{Cartesian, pair_of};
 use super::function::{Function, Horizon};
 use super::mission::{Mission, Simulation};
 use super::requirement::{Constraint, Corridor, KeepIn, Tables, Target, Waypoint};
-use crate::error::{Result, require};
+use super::window::Window;
+use crate::dense;
+use crate::digits::short;
+use crate::error::{Error, Result, require};
 use crate::limits;
+
+/// The motion of a problem may leave out this share of the orbit of a chaser's state, which is the rounding of its digits.
+const LEFT_OUT: f64 = 1e-8;
 
 /// Collects the parts of a [`Problem`](crate::Problem). Each method is named after its key in a problem file.
 #[derive(Debug, Clone)]
@@ -18,6 +25,8 @@ pub struct ProblemBuilder {
     pub(crate) start: f64,
     pub(crate) end: f64,
     pub(crate) initial: Vec<f64>,
+    /// In place of `initial`, which is worked out from it.
+    pub(crate) spacecraft_state: Option<Cartesian>,
     pub(crate) target: Vec<Target>,
     pub(crate) cost: Cost,
     pub(crate) windows: Vec<Window>,
@@ -25,6 +34,8 @@ pub struct ProblemBuilder {
     pub(crate) breakpoints: Arc<[f64]>,
     pub(crate) requirements: Tables,
     pub(crate) max_acceleration: Option<f64>,
+    /// Likewise in place of `max_acceleration`.
+    pub(crate) thrust: Option<f64>,
     pub(crate) tolerance: Option<f64>,
     pub(crate) mission: Mission,
     /// The text of the file that this was read from.
@@ -38,6 +49,7 @@ impl ProblemBuilder {
             start: 0.0,
             end: f64::NAN,
             initial: Vec::new(),
+            spacecraft_state: None,
             target: Vec::new(),
             cost: Cost::default(),
             windows: Vec::new(),
@@ -45,6 +57,7 @@ impl ProblemBuilder {
             breakpoints: Arc::new([]),
             requirements: Tables::default(),
             max_acceleration: None,
+            thrust: None,
             tolerance: None,
             mission: Mission::default(),
             source: None,
@@ -63,7 +76,13 @@ impl ProblemBuilder {
 
     /// The state before any impulse at the start. Required.
     pub fn initial(self, state: impl Into<Vec<f64>>) -> Self {
-        Self { initial: state.into(), ..self }
+        Self { initial: state.into(), spacecraft_state: None, ..self }
+    }
+
+    /// In place of [`initial`](Self::initial): the chaser's inertial position and velocity at the start, in the axes of
+    /// the target's orbit. A file gives it as `[spacecraft] state`.
+    pub fn spacecraft_state(self, state: [f64; 6]) -> Self {
+        Self { spacecraft_state: Some(state), ..self }
     }
 
     /// The state after any impulse at the end, which a file calls `final`. Required.
@@ -76,7 +95,7 @@ impl ProblemBuilder {
         Self { cost, ..self }
     }
 
-    /// Adds a window. Windows may not overlap.
+    /// Adds a window. Windows may not overlap; but where one recurs, those that forbid burns win over any that they meet.
     pub fn window(mut self, window: Window) -> Self {
         self.windows.push(window);
         self
@@ -118,7 +137,13 @@ impl ProblemBuilder {
 
     /// Bounds the norm of u: each axis for norm 1, each thruster for thrusters. The plan then has arcs only.
     pub fn max_acceleration(self, limit: f64) -> Self {
-        Self { max_acceleration: Some(limit), ..self }
+        Self { max_acceleration: Some(limit), thrust: None, ..self }
+    }
+
+    /// In place of [`max_acceleration`](Self::max_acceleration): a force in newtons, over the [`mass`](Self::mass) at the
+    /// start.
+    pub fn thrust(self, newtons: f64) -> Self {
+        Self { thrust: Some(newtons), ..self }
     }
 
     /// The relative gap within which a plan is optimal. The default is 1e-9; 1e-7 with an engine limit; 1e-4 with
@@ -142,6 +167,18 @@ impl ProblemBuilder {
     /// The name of the spacecraft.
     pub fn name(mut self, name: impl Into<String>) -> Self {
         self.mission.name = Some(name.into());
+        self
+    }
+
+    /// The name of the target, which a file gives as `[target] name`.
+    pub fn target_name(mut self, name: impl Into<String>) -> Self {
+        self.mission.target_name = Some(name.into());
+        self
+    }
+
+    /// Who a CCSDS message is from. The default is `LAWDEN`.
+    pub fn originator(mut self, name: impl Into<String>) -> Self {
+        self.mission.originator = Some(name.into());
         self
     }
 
@@ -169,6 +206,26 @@ impl ProblemBuilder {
         self
     }
 
+    /// Whether every solve is [corrected](crate::Problem::solve_corrected) for the nonlinear flight.
+    pub fn correct(mut self, corrects: bool) -> Self {
+        self.mission.corrects = corrects;
+        self
+    }
+
+    /// A corrected plan keeps above this altitude, and any other warns if it does not. The default is 100 km at the
+    /// Earth, and 0 elsewhere.
+    pub fn min_altitude(mut self, altitude: f64) -> Self {
+        self.mission.min_altitude = Some(altitude);
+        self
+    }
+
+    /// How long the safety check follows each drift. The default is to the end of the horizon, and for at least one
+    /// revolution.
+    pub fn drift_horizon(mut self, duration: f64) -> Self {
+        self.mission.drift_horizon = Some(duration);
+        self
+    }
+
     /// The settings for closed-loop simulation.
     pub fn simulation(mut self, settings: Simulation) -> Self {
         self.mission.simulation = settings;
@@ -178,13 +235,12 @@ impl ProblemBuilder {
     pub(super) fn horizon(&self, start: f64, end: f64) -> Result<Horizon> {
         require!(start.is_finite(), "time.start", "the start is {start}", "give a finite time");
         require!(end.is_finite(), "time.end", "the end is missing or not finite", "give the last time of the horizon");
-        let window_edges = self.windows.iter().flat_map(|window| <[f64; 2]>::from(window.interval())).collect();
         let horizon = Horizon {
             origin: self.start,
             start,
             end,
             breakpoints: self.breakpoints.clone(),
-            window_edges,
+            window_edges: Default::default(),
             stated_times: Default::default(),
         };
         let (first, last) = horizon.elapsed();
@@ -202,6 +258,57 @@ impl ProblemBuilder {
             "count time from nearer the start, or in other units"
         );
         Ok(horizon)
+    }
+
+    /// With what was given in place of something else worked out.
+    pub(super) fn resolved(mut self) -> Result<Self> {
+        if let Some(thrust) = self.thrust {
+            require!(
+                thrust > 0.0 && thrust.is_finite(),
+                "engine.thrust",
+                "this is not a positive force",
+                "give one, such as \"20 mN\""
+            );
+            self.mission.check()?;
+            let no_mass =
+                || Error::input("engine.thrust", "a force needs a mass to act on", "add `mass` to [spacecraft]");
+            self.max_acceleration = Some(thrust / self.mission.mass.ok_or_else(no_mass)?);
+        }
+        if let Some(state) = self.spacecraft_state {
+            self.initial = self.relative_state(&state)?;
+        }
+        Ok(self)
+    }
+
+    fn relative_state(&self, chaser: &Cartesian) -> Result<Vec<f64>> {
+        self.model.0.check(&self.horizon(self.start, self.end)?)?;
+        let equations = self.model.0.full_equations(&self.mission).filter(|equations| equations.surface().is_some());
+        let equations = equations.ok_or_else(|| {
+            Error::input(
+                "spacecraft.state",
+                "an inertial state needs the model keplerian or j2-roe",
+                "give `initial` instead",
+            )
+        })?;
+        let (target, scales) = (equations.target(0.0)?, equations.scales());
+        let pair = pair_of(&target, &dense::difference(chaser, &target));
+        let state = equations.state(&pair);
+        require!(
+            dense::all_finite(&state),
+            "spacecraft.state",
+            "this is no orbit",
+            "give the position and then the velocity"
+        );
+        let left_out = dense::difference(&equations.embed(&pair, &equations.local(&pair)), &pair[6..]);
+        let left_out = dense::length(&left_out[..3]).max(dense::length(&left_out[3..]) * scales.radian);
+        let amount = short(left_out);
+        require!(
+            left_out <= LEFT_OUT * scales.orbit,
+            "dynamics.motion",
+            "the chaser also moves by {amount} m in the directions that this leaves out",
+            "take out `motion`, and give six entries in `final`"
+        );
+        Ok(state)
     }
 
     /// Checks what does not depend on the horizon or the boundary.

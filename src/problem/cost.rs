@@ -1,13 +1,13 @@
-//! What fuel costs, and when: the user's `Cost` and `Window`, and the spans into which they cut the horizon.
+//! What fuel costs, and when: the user's `Cost`, and the spans into which the windows cut the horizon.
 
 use std::sync::Arc;
 
 use super::function::{Function, Horizon, Source};
 use super::gauge::{Gauge, GaugeChoice};
+use super::window::Occurrence;
 use crate::chebyshev::Piecewise;
 use crate::digits::short;
 use crate::error::{Error, Result, require};
-use crate::limits;
 
 /// How an impulse u is charged. The default leaves everything open, which is enough for a single input.
 #[derive(Debug, Clone, Default)]
@@ -46,36 +46,6 @@ impl Cost {
     /// The function of [`Cost::weight`], if that was set.
     pub fn weight_function(&self) -> Option<&Function> {
         self.weight.as_ref()
-    }
-}
-
-/// A part of the horizon with a rule of its own.
-#[derive(Debug, Clone)]
-pub struct Window {
-    pub(crate) from: f64,
-    pub(crate) to: f64,
-    pub(crate) cost: Option<Cost>,
-}
-
-impl Window {
-    /// Between the two times `cost` applies. What it leaves open is taken from the problem's cost.
-    pub fn new(from: f64, to: f64, cost: Cost) -> Self {
-        Self { from, to, cost: Some(cost) }
-    }
-
-    /// No burns between the two times.
-    pub fn no_burns(from: f64, to: f64) -> Self {
-        Self { from, to, cost: None }
-    }
-
-    /// Its two times.
-    pub fn interval(&self) -> (f64, f64) {
-        (self.from, self.to)
-    }
-
-    /// Its cost; none if it forbids burns.
-    pub fn cost(&self) -> Option<&Cost> {
-        self.cost.as_ref()
     }
 }
 
@@ -140,9 +110,7 @@ impl Weight {
 }
 
 /// Checks the cost and the windows, and cuts the horizon into spans, in order of time.
-pub fn spans(cost: &Cost, windows: &[Window], inputs: usize, horizon: &Horizon) -> Result<Vec<Span>> {
-    let most = limits::WINDOWS;
-    require!(windows.len() <= most, "windows", "there are more than {most} windows", "join or drop some");
+pub fn spans(cost: &Cost, windows: &[Occurrence], inputs: usize, horizon: &Horizon) -> Result<Vec<Span>> {
     let unstated = || {
         let mend =
             "add `norm = 2` for one steerable engine, `norm = 1` for thrusters on each axis, or `thrusters`, to [cost]";
@@ -152,8 +120,6 @@ pub fn spans(cost: &Cost, windows: &[Window], inputs: usize, horizon: &Horizon) 
     let gauge = choice.build(inputs, "cost")?;
     let weight = Weight::new(&cost.weight.clone().unwrap_or(1.0.into()), horizon, "cost.weight")?;
 
-    let mut order: Vec<usize> = (0..windows.len()).collect();
-    order.sort_by(|&i, &j| windows[i].from.total_cmp(&windows[j].from));
     let mut spans = Vec::new();
     let mut add = |from: f64, to: f64, gauge: &Arc<dyn Gauge>, weight: &Arc<Weight>| {
         spans.extend(horizon.clipped(from, to).map(|part| Span {
@@ -164,15 +130,8 @@ pub fn spans(cost: &Cost, windows: &[Window], inputs: usize, horizon: &Horizon) 
         }));
     };
     let (mut reached, mut previous) = (f64::NEG_INFINITY, 0);
-    for index in order {
-        let (window, place) = (&windows[index], format!("windows[{}]", index + 1));
-        let (from, to) = (window.from, window.to);
-        require!(
-            from < to,
-            format!("{place}.to"),
-            "the window ends at {to}, not after its start at {from}",
-            "put `to` after `from`"
-        );
+    for window in windows {
+        let (from, to, place) = (window.from, window.to, format!("windows[{}]", window.number));
         // Edges that differ by rounding alone, as "0.1 + 0.2" and "0.3" do, are one edge.
         let from = if (from - reached).abs() <= 4.0 * f64::EPSILON * from.abs() { reached } else { from };
         require!(
@@ -189,7 +148,7 @@ pub fn spans(cost: &Cost, windows: &[Window], inputs: usize, horizon: &Horizon) 
                 own_weight.map(|(weight, part)| Weight::new(weight, &part, &format!("{place}.weight"))).transpose()?;
             add(from, to, own_gauge.as_ref().unwrap_or(&gauge), own_weight.as_ref().unwrap_or(&weight));
         }
-        (reached, previous) = (to, index + 1);
+        (reached, previous) = (to, window.number);
     }
     add(reached, f64::INFINITY, &gauge, &weight);
     Ok(spans)

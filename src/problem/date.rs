@@ -11,6 +11,14 @@ pub struct Date {
     instant: Epoch,
 }
 
+pub const DAY: f64 = 86_400.0;
+/// The Julian date of noon on 1 January 2000.
+pub const J2000: f64 = 2_451_545.0;
+/// The modified Julian dates of the first days of 1900 and of 2501.
+const FIRST_DAY_NUMBER: f64 = 15_020.0;
+const LAST_DAY_NUMBER: f64 = 234_531.0;
+const OFF_CALENDAR: &str = "is not on the calendar between 1900 and 2500";
+
 const MONTHS: [&str; 12] = [
     "january",
     "february",
@@ -28,8 +36,13 @@ const MONTHS: [&str; 12] = [
 
 impl Date {
     pub fn parse(text: &str) -> Result<Self> {
+        Self::parse_at(text, "time.epoch")
+    }
+
+    /// `place` is what an error calls it.
+    pub fn parse_at(text: &str, place: &str) -> Result<Self> {
         let refuse = |cause: &str| {
-            Error::input("time.epoch", format!("\"{text}\" {cause}"), "write a date as \"2026-03-01T12:00:00 UTC\"")
+            Error::input(place, format!("\"{text}\" {cause}"), "write a date as \"2026-03-01T12:00:00 UTC\"")
         };
         let unreadable = || refuse("is not a date");
         let lower = text.trim().to_lowercase();
@@ -45,6 +58,15 @@ impl Date {
         ];
         let marked = scales.iter().find_map(|(name, scale)| Some((lower.strip_suffix(name)?.trim_end(), *scale)));
         let (rest, scale) = marked.unwrap_or((&lower, TimeScale::UTC));
+        if let Some(days) = day_number(rest) {
+            // A day number counts days of the calendar, whatever their leap seconds.
+            let is_usable = FIRST_DAY_NUMBER <= days.0 + days.1 && days.0 + days.1 < LAST_DAY_NUMBER;
+            let midnight = Some(days.0).filter(|_| is_usable).ok_or_else(|| refuse(OFF_CALENDAR))?;
+            let (year, month, day, ..) = Epoch::from_mjd_tai(midnight).to_gregorian_tai();
+            let instant =
+                Epoch::from_gregorian_at_midnight(year, month, day, scale) + Duration::from_seconds(days.1 * DAY);
+            return Ok(Self { instant: instant.to_time_scale(TimeScale::TAI) });
+        }
         let (day, clock) = match rest.find(':') {
             Some(colon) => rest.split_at(rest[..colon].trim_end_matches(|c: char| c.is_ascii_digit()).len()),
             None => (rest, "0:0"),
@@ -53,11 +75,25 @@ impl Date {
         let (hour, minute, second, offset) = time_of_day(clock).ok_or_else(unreadable)?;
         let at = |second: u8| Epoch::maybe_from_gregorian(year, month, day, hour, minute, second, 0, scale);
         if !(1900..=2500).contains(&year) || hour > 23 || second >= 61.0 || at(second as u8).is_err() {
-            return Err(refuse("is not on the calendar between 1900 and 2500"));
+            return Err(refuse(OFF_CALENDAR));
         }
         // Seconds are added in TAI, so that second 60 is the leap second.
         let whole_minute = at(0).map_err(|_| unreadable())? - Duration::from_seconds(offset);
         Ok(Self { instant: whole_minute.to_time_scale(TimeScale::TAI) + Duration::from_seconds(second) })
+    }
+
+    pub fn seconds_since(self, earlier: Self) -> f64 {
+        (self.instant - earlier.instant).to_seconds()
+    }
+
+    /// Days of TT since [`J2000`].
+    pub fn terrestrial_days(self) -> f64 {
+        self.instant.to_jde_tt_days() - J2000
+    }
+
+    /// The same in UTC, which is within a second of the Earth's own turning.
+    pub fn universal_days(self) -> f64 {
+        self.instant.to_jde_utc_days() - J2000
     }
 
     pub fn now() -> Self {
@@ -87,6 +123,22 @@ impl Date {
         };
         format!("{year:04}-{month:02}-{day:02}T{hour:02}:{minutes:02}:{:02}{fraction}", within / 1_000_000_000)
     }
+}
+
+/// Reads "mjd 60000.5" and "jd 2460001.0", as a whole modified Julian date and a number of days after it. The digits are
+/// split, since one number would round the time to 40 microseconds.
+fn day_number(text: &str) -> Option<(f64, f64)> {
+    const FIRST_MODIFIED: f64 = 2_400_000.0;
+    let (number, is_modified) =
+        text.strip_prefix("mjd").map(|rest| (rest, true)).or_else(|| Some((text.strip_prefix("jd")?, false)))?;
+    let (whole, fraction) = number.trim().split_once('.').unwrap_or((number.trim(), ""));
+    let (whole, fraction) = (f64::from(whole.parse::<u32>().ok()?), format!("0.{fraction}").parse::<f64>().ok()?);
+    // A Julian day starts at noon.
+    (fraction < 1.0).then_some(if is_modified {
+        (whole, fraction)
+    } else {
+        (whole - FIRST_MODIFIED - 1.0, fraction + 0.5)
+    })
 }
 
 /// Reads 2026-03-01, 2026/3/1, 20260301, 2026-060, 1 March 2026, Mar 1, 2026, and 25.03.2026.
@@ -159,6 +211,9 @@ mod tests {
             "2026-03-25T12:00:37 TAI",
             "2026-03-25T12:00:18 GPS",
             "2026-03-25T12:01:09.184 TT",
+            "MJD 61124.5",
+            "JD 2461125",
+            "jd2461125.000800741 TT",
         ];
         for text in spellings {
             assert_eq!(Date::parse(text).unwrap().utc_after(0.0, 3), "2026-03-25T12:00:00.000", "{text}");

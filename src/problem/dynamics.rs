@@ -5,7 +5,9 @@ use std::fmt::Debug;
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::equations::FullEquations;
 use super::function::Horizon;
+use super::mission::Mission;
 use crate::chebyshev::linear_ode::{Direction, Integrator};
 use crate::chebyshev::{Failure, Piecewise};
 use crate::dense;
@@ -39,6 +41,17 @@ pub trait Dynamics: Any + Debug + Send + Sync {
     /// The matrix that takes the state to the position, for a model whose states do not begin with that.
     fn position(&self, _horizon: &Horizon) -> Result<Option<Piecewise>> {
         Ok(None)
+    }
+
+    /// The equations that this model is a linearisation of.
+    fn full_equations(&self, _mission: &Mission) -> Option<Arc<dyn FullEquations>> {
+        None
+    }
+
+    /// Whether this is a linearisation about one flight. Its plans are flown before anyone gets them, and it is that
+    /// flight which says how they miss.
+    fn is_about_a_flight(&self) -> bool {
+        false
     }
 
     /// What the unit `orbit` stands for.
@@ -130,6 +143,11 @@ impl Layout {
     /// The states of the same kind as this one: the lengths, or all the others.
     pub fn kind_of(&self, state: usize) -> Range<usize> {
         if state < self.lengths { 0..self.lengths } else { self.lengths..self.states.len() }
+    }
+
+    /// The largest length of a state, or the distance that its largest speed covers in a `time`.
+    pub fn as_length(&self, state: &[f64], time: f64) -> f64 {
+        dense::larger(dense::max_abs(&state[..self.lengths]), dense::max_abs(&state[self.lengths..]) * time)
     }
 
     /// The length of a state's position and of its velocity, or else of all of it.

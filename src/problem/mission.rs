@@ -9,11 +9,20 @@ pub struct Mission {
     /// The date of the start, as typed.
     pub epoch: Option<String>,
     pub name: Option<String>,
+    /// The chaser's international designator, where a TLE or a message gives it.
+    pub designator: Option<String>,
+    pub target_name: Option<String>,
+    pub originator: Option<String>,
     pub mass: Option<f64>,
     pub isp: Option<f64>,
     pub keep_out_radius: Option<f64>,
     /// Whether the nonlinear flight of a Keplerian problem includes J2.
     pub flight_j2: bool,
+    /// Whether plans are to be right in that flight.
+    pub corrects: bool,
+    pub min_altitude: Option<f64>,
+    /// How long the safety check follows each drift.
+    pub drift_horizon: Option<f64>,
     pub simulation: Simulation,
 }
 
@@ -23,6 +32,7 @@ impl Mission {
             ("spacecraft.mass", self.mass),
             ("engine.isp", self.isp),
             ("spacecraft.keep_out_radius", self.keep_out_radius),
+            ("spacecraft.drift_horizon", self.drift_horizon),
         ] {
             require!(
                 value.is_none_or(|v| v > 0.0 && v.is_finite()),
@@ -31,6 +41,12 @@ impl Mission {
                 "give a positive value, or leave it out"
             );
         }
+        require!(
+            self.min_altitude.is_none_or(f64::is_finite),
+            "flight.min_altitude",
+            "this is not finite",
+            "give an altitude, or leave it out"
+        );
         self.simulation.check()
     }
 }

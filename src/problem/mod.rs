@@ -3,14 +3,17 @@
 pub mod cost;
 pub mod date;
 pub mod dynamics;
+pub mod equations;
 pub mod frames;
 pub mod function;
 pub mod gauge;
 pub mod linear;
 pub mod mission;
 pub mod requirement;
+pub mod window;
 
 mod builder;
+pub mod linearised;
 mod posed;
 mod stated;
 mod transition;

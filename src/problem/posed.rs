@@ -8,12 +8,14 @@ use super::builder::ProblemBuilder;
 use super::cost::{Span, spans};
 use super::date::Date;
 use super::dynamics::{Dynamics, Layout, Matrices, Model};
+use super::equations::FullEquations;
 use super::frames::Frames;
 use super::function::{Horizon, too_many_pieces};
 use super::mission::Mission;
 use super::requirement::{self, ConicForm, Requirement, Requirements, Target};
+use super::window::{Occurrence, occurrences};
 use crate::chebyshev::Piecewise;
-use crate::error::{Result, require};
+use crate::error::{Error, Result, require};
 use crate::interrupt::cached;
 use crate::limits::BOUNDARY_VALUE;
 
@@ -33,32 +35,36 @@ pub struct Setting {
     pub layout: Layout,
     pub horizon: Horizon,
     pub epoch: Option<Date>,
+    pub windows: Vec<Occurrence>,
     pub spans: Vec<Span>,
     pub requirements: Requirements,
     pub drift: Option<Piecewise>,
     /// A model with a closed form is solved without its matrices, so they wait until they are asked for.
-    matrices: OnceLock<Matrices>,
-    frames: OnceLock<Frames>,
+    pub(super) matrices: OnceLock<Matrices>,
+    pub(super) frames: OnceLock<Frames>,
 }
 
 impl ProblemBuilder {
     /// Checks everything, and samples the data on the horizon.
     pub fn build(self) -> Result<Problem> {
         let (start, end) = (self.start, self.end);
-        self.build_on(start, end)
+        self.resolved()?.build_on(start, end)
     }
 
     fn build_on(self, start: f64, end: f64) -> Result<Problem> {
-        let horizon = self.horizon(start, end)?;
+        let mut horizon = self.horizon(start, end)?;
         self.model.0.check(&horizon)?;
         let layout = self.model.0.layout();
         let (states, inputs) = (layout.states.len(), layout.inputs.len());
         self.check(states, inputs)?;
         check_boundary(&layout, &self.initial, &self.target)?;
-        let spans = spans(&self.cost, &self.windows, inputs, &horizon)?;
+        let windows = occurrences(&self, &horizon)?;
+        horizon.window_edges = windows.iter().flat_map(|window| [window.from, window.to]).collect();
+        let spans = spans(&self.cost, &windows, inputs, &horizon)?;
         let setting = Setting {
             epoch: self.mission.epoch.as_deref().map(Date::parse).transpose()?,
             requirements: requirement::sampled(&self, &horizon, &spans)?,
+            windows,
             spans,
             drift: self
                 .drift
@@ -73,13 +79,7 @@ impl ProblemBuilder {
         };
         let (initial, target) = (setting.statement.initial.clone(), setting.statement.target.clone());
         let problem = Problem { setting: Arc::new(setting), start, initial, target };
-        let is_keplerian = problem.setting.layout.has_speeds() && problem.dynamics().orbital_period().is_some();
-        require!(
-            !problem.mission().flight_j2 || is_keplerian,
-            "flight.j2",
-            "only the flight of a keplerian problem can add J2",
-            "take it out"
-        );
+        problem.check_flight()?;
         if problem.dynamics().closed_form().is_none() {
             problem.matrices()?;
         }
@@ -202,6 +202,27 @@ impl Problem {
         &*self.setting.statement.model.0
     }
 
+    pub(crate) fn full_equations(&self) -> Result<Arc<dyn FullEquations>> {
+        self.dynamics().full_equations(self.mission()).ok_or_else(|| {
+            let mend = "the models keplerian, j2-roe and three-body have them";
+            Error::input("dynamics.model", "this model has no nonlinear equations to fly", mend)
+        })
+    }
+
+    /// Refuses the keys of a flight that the model does not have.
+    fn check_flight(&self) -> Result<()> {
+        let (mission, has_orbit) = (self.mission(), self.dynamics().orbital_period().is_some());
+        for (key, is_set) in [("j2", mission.flight_j2), ("min_altitude", mission.min_altitude.is_some())] {
+            require!(
+                has_orbit || !is_set,
+                format!("flight.{key}"),
+                "only a keplerian or j2-roe problem has a flight about one body",
+                "take it out"
+            );
+        }
+        if mission.corrects { self.full_equations().map(drop) } else { Ok(()) }
+    }
+
     pub(crate) fn model_as<T: Dynamics>(&self) -> Option<&T> {
         (self.dynamics() as &dyn Any).downcast_ref()
     }
@@ -237,6 +258,12 @@ impl Problem {
     /// Whether impulses are allowed, and nothing is asked of the state on the way.
     pub(crate) fn is_plain(&self) -> bool {
         !self.is_constrained() && self.max_acceleration().is_none()
+    }
+
+    pub(crate) fn without_drift(&self) -> Result<Self> {
+        let statement = ProblemBuilder { drift: None, ..self.setting.statement.clone() };
+        let setting = statement.build_on(self.start, self.end())?.setting;
+        Ok(Self { setting, ..self.clone() })
     }
 
     /// The same system and rules between other states and times. The data are sampled again only for a horizon

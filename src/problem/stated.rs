@@ -1,11 +1,14 @@
 //! Reading back what a problem was built from.
 
-use super::cost::{Cost, Window};
+use super::cost::Cost;
+use super::date::Date;
 use super::dynamics::Model;
 use super::function::Function;
 use super::mission::Simulation;
 use super::posed::Problem;
 use super::requirement::{Constraint, Corridor, KeepIn, Target, Waypoint};
+use super::window::Window;
+use crate::error::{Error, Result};
 
 /// Each method gives what the method of [`ProblemBuilder`](crate::ProblemBuilder) with that name has set.
 impl Problem {
@@ -94,6 +97,17 @@ impl Problem {
         self.setting.statement.max_acceleration
     }
 
+    /// The engine's force, if the limit was given so.
+    pub fn thrust(&self) -> Option<f64> {
+        self.setting.statement.thrust
+    }
+
+    /// The time of a date on the problem's clock, if the problem has an epoch.
+    pub fn time_of(&self, date: &str) -> Result<f64> {
+        let no_epoch = || Error::input("time.epoch", "a date needs that of the start", "give the problem an `epoch`");
+        Ok(self.origin() + Date::parse_at(date, "date")?.seconds_since(self.setting.epoch.ok_or_else(no_epoch)?))
+    }
+
     /// The tolerance on the gap, if one was set in place of the default.
     pub fn tolerance(&self) -> Option<f64> {
         self.setting.statement.tolerance
@@ -107,6 +121,16 @@ impl Problem {
     /// The name of the spacecraft.
     pub fn name(&self) -> Option<&str> {
         self.mission().name.as_deref()
+    }
+
+    /// The name of the target.
+    pub fn target_name(&self) -> Option<&str> {
+        self.mission().target_name.as_deref()
+    }
+
+    /// Who a CCSDS message is from, if that was set.
+    pub fn originator(&self) -> Option<&str> {
+        self.mission().originator.as_deref()
     }
 
     /// The mass of the spacecraft at the start, in kilograms.
@@ -127,6 +151,21 @@ impl Problem {
     /// Whether the nonlinear flight includes J2.
     pub fn flight_j2(&self) -> bool {
         self.mission().flight_j2
+    }
+
+    /// Whether every solve is corrected for the nonlinear flight.
+    pub fn correct(&self) -> bool {
+        self.mission().corrects
+    }
+
+    /// The lowest altitude, if one was set in place of the default.
+    pub fn min_altitude(&self) -> Option<f64> {
+        self.mission().min_altitude
+    }
+
+    /// How long the safety check follows each drift, if that was set.
+    pub fn drift_horizon(&self) -> Option<f64> {
+        self.mission().drift_horizon
     }
 
     /// The settings for closed-loop simulation.

@@ -185,6 +185,12 @@ impl Controls {
         impulses.chain(self.arcs.iter().map(|arc| arc.cost(problem))).fold(0.0, |sum, cost| sum + cost)
     }
 
+    /// The sum of the lengths of the impulses, and of the integral of each arc.
+    pub fn delta_v(&self) -> f64 {
+        let impulses = self.impulses.iter().map(|impulse| dense::length(&impulse.u));
+        impulses.chain(self.arcs.iter().map(|arc| dense::length(&arc.total()))).sum()
+    }
+
     /// With each impulse that is inside the interval of a requirement by the rounding of the clock alone moved to the
     /// end of that interval. Else the plan as written would break the requirement for that instant.
     pub fn on_ends_of_requirements(mut self, problem: &Problem) -> Self {
@@ -225,6 +231,14 @@ impl Forcing {
         Self {
             impulses: impulses.iter().map(|impulse| (impulse.time - problem.origin(), impulse.u.clone())).collect(),
             arcs: arcs.iter().map(|arc| arc.piece(problem.origin())).collect(),
+        }
+    }
+
+    /// The impulses after one time and up to another, and the arcs that fire between the two.
+    pub fn after_until(&self, after: f64, until: f64) -> Self {
+        Self {
+            impulses: self.impulses.iter().filter(|impulse| after < impulse.0 && impulse.0 <= until).cloned().collect(),
+            arcs: self.arcs.iter().filter(|arc| after < arc.end && arc.start < until).cloned().collect(),
         }
     }
 

@@ -8,7 +8,6 @@ use super::methods::{bounded_thrust, constrained, exchange, grid, lmi};
 use super::moment::{MomentProblem, Precomputed};
 use super::options::{Method, Options};
 use super::plan::Plan;
-use super::settings::{IMPULSIVE_GAP, Tolerance};
 use crate::digits::significant;
 use crate::error::{Error, Result, require};
 use crate::influence::{Influence, Preparation};
@@ -19,13 +18,7 @@ use crate::problem::{Problem, check_tolerance};
 const MOST_ORBITS_TO_INTEGRATE: f64 = 100.0;
 
 impl Problem {
-    /// Finds the least-fuel plan. A target that cannot be reached is a [`Status`] of the plan, not an error.
-    pub fn solve(&self) -> Result<Plan> {
-        self.solve_with(&Options::default())
-    }
-
-    /// As [`Problem::solve`], with a choice of method, tolerance or cap.
-    pub fn solve_with(&self, options: &Options) -> Result<Plan> {
+    pub(crate) fn solve_linear(&self, options: &Options) -> Result<Plan> {
         self.plan_by(options, |verifier, log| solve(verifier, log, options, None))
     }
 
@@ -70,6 +63,12 @@ impl Problem {
             self.max_acceleration().is_none(),
             "engine.max_acceleration",
             "{what} does not serve `max_acceleration`",
+            "use `solve`, or take it out"
+        );
+        require!(
+            !self.correct(),
+            "flight.correct",
+            "{what} is for the linear model only",
             "use `solve`, or take it out"
         );
         Ok(())
@@ -118,11 +117,7 @@ pub fn on_accurate_tables(
     stages: impl Stages,
 ) -> Result<Record> {
     let (problem, (start, end)) = (moment.problem, moment.problem.elapsed());
-    let mut tolerance = options.tolerance_for(problem);
-    if !problem.is_plain() {
-        // The relaxation is only a start, and its cost a figure to compare with.
-        tolerance = Tolerance { gap: tolerance.gap.min(IMPULSIVE_GAP), is_default: true };
-    }
+    let tolerance = options.tolerance_of_relaxation(problem);
     let record = stages(&mut Verifier::of_relaxation(moment, tolerance), log)?;
 
     let may_gain =
@@ -159,7 +154,7 @@ pub fn solve(verifier: &mut Verifier, log: &mut Log, options: &Options, earlier:
     Ok(record)
 }
 
-fn solve_relaxation(
+pub fn solve_relaxation(
     verifier: &mut Verifier,
     log: &mut Log,
     options: &Options,

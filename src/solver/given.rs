@@ -28,36 +28,13 @@ const UNREACHABLE_PENALTY: f64 = 1e9;
 const LARGEST: f64 = 1e100;
 
 impl Problem {
-    /// Judges a plan from anywhere, by the verifier that judges lawden's own.
-    ///
-    /// If it meets every requirement the result is [optimal](crate::Status::Optimal) or
-    /// [feasible](crate::Status::Feasible), with its cost, a lower bound and so its gap. Else it is
-    /// [uncertified](crate::Status::Uncertified), and the reason is the first requirement that it breaks. Under a rule
-    /// with thrusters, an impulse or a constant arc that does not list them is made by the cheapest firing.
-    ///
-    /// ```
-    /// use lawden::{Impulse, Linear, Model, Problem, Status};
-    ///
-    /// let system = Linear::new([[0.0, 1.0], [0.0, 0.0]], [0.0, 1.0]);
-    /// let problem = Problem::builder(Model::linear(system)).end(10.0).initial([0.0, 0.0]).target([3.0, 0.0]).build()?;
-    /// let hasty = problem.verify(&[Impulse::new(0.0, [0.6]), Impulse::new(5.0, [-0.6])], &[])?;
-    /// assert_eq!(hasty.status(), Status::Feasible);
-    /// assert!((hasty.gap() - 0.5).abs() < 1e-9);
-    /// # Ok::<(), lawden::Error>(())
-    /// ```
-    pub fn verify(&self, impulses: &[Impulse], arcs: &[ThrustArc]) -> Result<Plan> {
-        self.verify_with(impulses, arcs, &Options::default())
-    }
-
-    /// As [`Problem::verify`], with a tolerance, and with a method and a cap for finding the bound.
-    pub fn verify_with(&self, impulses: &[Impulse], arcs: &[ThrustArc], options: &Options) -> Result<Plan> {
-        self.verify_given(Controls { impulses: impulses.to_vec(), arcs: arcs.to_vec() }, None, options)
-    }
-
     /// A `dual` that came with the plan counts for whatever bound it proves.
-    pub(crate) fn verify_given(&self, controls: Controls, dual: Option<StatedDual>, options: &Options) -> Result<Plan> {
-        check(self, &controls)?;
-        let controls = regular(self, controls);
+    pub(crate) fn verify_linear(
+        &self,
+        controls: Controls,
+        dual: Option<StatedDual>,
+        options: &Options,
+    ) -> Result<Plan> {
         self.plan_by(options, |verifier, log| {
             let own = solve(verifier, log, options, None)?;
             log.enter(StageName::Verify);
@@ -72,6 +49,11 @@ impl Problem {
             Ok(record.made_by("a given plan, with the bound of a fresh solve"))
         })
     }
+}
+
+/// A plan in the form that the verifier takes.
+pub fn checked(problem: &Problem, controls: Controls) -> Result<Controls> {
+    check(problem, &controls).map(|()| regular(problem, controls))
 }
 
 /// Refuses what is not a plan for this problem at all.

@@ -12,25 +12,13 @@ use crate::interrupt::is_interrupted;
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Stage {
-    /// `integrate`, `exchange`, `lmi`, `newton`, `repair`, `bounded-thrust`, `constrained`, `shorten`, `grid` or
-    /// `verify`. Later releases may add others.
+    /// `integrate`, `exchange`, `lmi`, `newton`, `repair`, `bounded-thrust`, `constrained`, `shorten`, `grid`, `fly`,
+    /// `correct` or `verify`. Later releases may add others.
     pub name: String,
     /// Its steps: pivots and pricing passes, Newton steps, interior-point iterations, or rounds of refinement.
     pub iterations: usize,
     /// The time that it took.
     pub seconds: f64,
-}
-
-impl Stage {
-    /// For work that is made of several solves.
-    pub(crate) fn add_to(&self, stages: &mut Vec<Self>) {
-        match stages.iter_mut().find(|stage| stage.name == self.name) {
-            Some(stage) => {
-                (stage.iterations, stage.seconds) = (stage.iterations + self.iterations, stage.seconds + self.seconds)
-            }
-            None => stages.push(self.clone()),
-        }
-    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -49,6 +37,9 @@ pub enum StageName {
     /// Making that plan short.
     Shorten,
     Grid,
+    /// The flights of a correction, and its own Newton steps.
+    Fly,
+    Correct,
     Verify,
 }
 
@@ -64,6 +55,8 @@ impl StageName {
             Self::Constrained => "constrained",
             Self::Shorten => "shorten",
             Self::Grid => "grid",
+            Self::Fly => "fly",
+            Self::Correct => "correct",
             Self::Verify => "verify",
         }
     }

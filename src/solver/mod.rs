@@ -16,7 +16,7 @@
 //! | `polish` | From a rough set of impulses to the optimal one |
 //! | `methods` | Exchange, the LMI, bounded thrust, constraints, and the grid |
 //! | `plan`, `driver` | The result, and which stages run |
-//! | `planner`, `hierarchy`, `given` | Other ways in: replanning, the paper's hierarchy, a plan from elsewhere |
+//! | `prepared`, `hierarchy`, `given` | Other ways in: many solves on one set of tables, the paper's hierarchy, a plan from elsewhere |
 
 mod settings;
 
@@ -39,6 +39,6 @@ pub mod plan;
 
 pub mod driver;
 
-mod given;
+pub mod given;
 pub mod hierarchy;
-pub mod planner;
+pub mod prepared;

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::settings::{BOUNDED_THRUST_GAP, CONSTRAINED_GAP, IMPULSIVE_GAP, Tolerance};
+use super::settings::{BOUNDED_THRUST_GAP, CONSTRAINED_GAP, CORRECTED_GAP, IMPULSIVE_GAP, Tolerance};
 use crate::problem::Problem;
 
 /// How a plan is found. With constraints or an engine limit it chooses the first stage;
@@ -89,5 +89,16 @@ impl Options {
         };
         let stated = self.tolerance.or(problem.tolerance());
         Tolerance { gap: stated.unwrap_or(default), is_default: stated.is_none() }
+    }
+
+    /// With an engine limit or requirements, the relaxation is only a start, and its cost a figure to compare with.
+    pub(crate) fn tolerance_of_relaxation(&self, problem: &Problem) -> Tolerance {
+        let own = self.tolerance_for(problem);
+        if problem.is_plain() { own } else { Tolerance { gap: own.gap.min(IMPULSIVE_GAP), is_default: true } }
+    }
+
+    /// The gap within which a corrected plan is optimal.
+    pub(crate) fn tolerance_in_flight(&self, problem: &Problem) -> f64 {
+        self.tolerance_for(problem).gap.max(CORRECTED_GAP)
     }
 }

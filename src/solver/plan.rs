@@ -3,14 +3,12 @@
 use std::fmt;
 use std::sync::OnceLock;
 
-use super::certificate::{Contact, Correction, Multiplier, Record, StatedDual, Status};
+use super::certificate::{Contact, Correction, Multiplier, Record, Status};
 use super::controls::{Forcing, Impulse, ThrustArc};
 use super::log::{Log, Stage};
 use super::options::Method;
 use crate::chebyshev::Piecewise;
-use crate::error::Result;
 use crate::influence::path::Path;
-use crate::interrupt::cached;
 use crate::problem::Problem;
 
 /// The answer to a [`Problem`]. Look at [`Plan::status`] first.
@@ -19,8 +17,8 @@ pub struct Plan {
     pub(crate) problem: Problem,
     pub(crate) record: Record,
     /// Integrated when first asked for: a solve does not pay for them.
-    state: OnceLock<Path>,
-    primer: OnceLock<Piecewise>,
+    pub(crate) state: OnceLock<Path>,
+    pub(crate) primer: OnceLock<Piecewise>,
 }
 
 impl Plan {
@@ -137,7 +135,7 @@ impl Plan {
         &self.record.active
     }
 
-    /// For a plan from [`Problem::solve_corrected`], what the correction did.
+    /// For a plan that was [corrected](Problem::solve_corrected), or judged in its nonlinear flight, what the correction did.
     pub fn correction(&self) -> Option<&Correction> {
         self.record.correction.as_ref()
     }
@@ -152,30 +150,8 @@ impl Plan {
         self.record.seconds
     }
 
-    /// The state of the linear model at a time of the horizon, after any impulse at that time.
-    pub fn state(&self, time: f64) -> Result<Vec<f64>> {
-        Ok(self.state_path()?.at(self.problem.elapsed_at(time)?))
-    }
-
-    /// The primer vector at a time of the horizon: B(t)' Phi(end, t)' y, plus the effect of active constraints.
-    pub fn primer(&self, time: f64) -> Result<Vec<f64>> {
-        Ok(self.primer_curve()?.at(self.problem.elapsed_at(time)?))
-    }
-
     pub(crate) fn forcing(&self) -> Forcing {
         Forcing::new(&self.problem, self.impulses(), self.arcs())
-    }
-
-    pub(crate) fn state_path(&self) -> Result<&Path> {
-        let problem = &self.problem;
-        cached(&self.state, || self.forcing().fly(problem, problem.elapsed(), &problem.initial))
-    }
-
-    pub(crate) fn primer_curve(&self) -> Result<&Piecewise> {
-        cached(&self.primer, || {
-            let Record { costate, multipliers, .. } = self.record.clone();
-            StatedDual { costate, multipliers }.primer_curve(&self.problem)
-        })
     }
 }
 

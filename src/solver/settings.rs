@@ -8,6 +8,9 @@
 pub const IMPULSIVE_GAP: f64 = 1e-9;
 pub const BOUNDED_THRUST_GAP: f64 = 1e-7;
 pub const CONSTRAINED_GAP: f64 = 1e-4;
+/// The gap of a corrected plan to the problem linearised about its flight, unless a wider one is asked for. That bound
+/// promises savings of first order which the second order takes back, so a narrower gap would say little more.
+pub const CORRECTED_GAP: f64 = 1e-3;
 
 /// Where only rounding stands between a plan and the default gap or [`MISS`], this is enough in their place.
 pub const AT_ROUNDING: f64 = 1e-6;
@@ -33,7 +36,7 @@ pub const IDLE_SWING: f64 = 1e-12;
 
 /// In a nonlinear flight, a state that the linear model leaves at zero may miss by this share of what the others may;
 pub const FLIGHT_MISS_BORROWED: f64 = 1e-3;
-/// and none by more than this share of the plan's own size.
+/// and none by more than this share of the boundary values; or, where those are zero, of what the fuel covers in a radian.
 pub const FLIGHT_MISS_OF_SIZE: f64 = 1e-6;
 
 /// A constraint may be passed by this share of the sum of |c_i| |x_i| near that time,

@@ -13,10 +13,10 @@ fn solve_prints_a_table_with_units_and_both_misses() {
         &["0.03735906 m/s in 3 impulses", "dv_x [m/s]", "lower bound", "miss, linear", "977 m", "--correct"],
     );
     let corrected = lawden(&["solve", "examples/prisma.toml", "--correct"], "").out;
-    assert!(corrected.contains("shifted linear problem") && !corrected.contains("warning"));
+    assert!(corrected.contains("a local claim") && !corrected.contains("warning"));
     assert_says(
         lawden(&["solve", "-"], text("prisma") + "[spacecraft]\nkeep_out_radius = 100").out,
-        &["warning: the plan comes inside", "if the engine fails before"],
+        &["warning: the plan comes inside", "warning: if the engine fails "],
     );
 }
 

@@ -1,4 +1,4 @@
-//! The nonlinear flight, the correction, safety and simulation.
+//! The nonlinear flight, and simulation.
 
 use lawden::{Options, Problem, Status};
 
@@ -55,6 +55,9 @@ fn the_linear_plans_miss_and_the_corrected_ones_do_not() {
         "finite-burns",
         "halo",
         "spaceflight/earth-moon-l2",
+        "verdicts/halo-month",
+        "verdicts/l1-box",
+        "rendezvous",
     ];
     for problem in others.map(case).into_iter().chain([with_j2]) {
         let plan = problem.solve_corrected(&Options::default()).unwrap();
@@ -62,34 +65,6 @@ fn the_linear_plans_miss_and_the_corrected_ones_do_not() {
         assert_eq!(plan.miss(), plan.fly().unwrap().miss);
         assert!(plan.miss().iter().all(|miss| miss.abs() < 1e-3), "{plan:?}");
     }
-}
-
-#[test]
-fn a_correction_that_fails_or_breaks_a_constraint_says_so() {
-    let far = read(&text("prisma").replace("\"5 km\"", "\"3000 km\"")).solve_corrected(&Options::default()).unwrap();
-    assert!(far.status() == Status::Uncertified && !far.correction().unwrap().converged);
-    assert_says(far.reason().unwrap(), &["did not converge"]);
-    // A plan that has run away must not excuse its miss by its own cost.
-    let unstable = text("spaceflight/earth-moon-l2").replace("end = 3", "end = 10").replace("e-05", "e-04");
-    let plan = read(&unstable).solve_corrected(&Options::default().tolerance(1e-3)).unwrap();
-    assert_eq!(plan.correction().unwrap().converged, plan.miss().iter().all(|miss| miss.abs() < 1e-8), "{plan:?}");
-    let gate = text("constraints/waypoint").replace("min = -400", "min = -301").replace("to = 3600", "to = 3001");
-    let plan = read(&gate).solve_corrected(&Options::default()).unwrap();
-    assert!(plan.status() == Status::Optimal || plan.reason().unwrap().contains("linear model only"), "{plan:?}");
-    assert_says(case("formation").solve_corrected(&Options::default()).unwrap_err(), &["no nonlinear equations"]);
-}
-
-#[test]
-fn the_closest_approach_is_the_true_one() {
-    let plan = case("rendezvous").solve().unwrap();
-    let (flight, safety) = (plan.fly().unwrap(), plan.safety().unwrap());
-    let distance = |time: f64| flight.state(time).unwrap()[..3].iter().map(|x| x * x).sum::<f64>().sqrt();
-    let sampled = (0..=7200).map(|second| distance(f64::from(second))).fold(f64::INFINITY, f64::min);
-    assert!((sampled - 0.01..=sampled + 1e-9).contains(&safety.planned.distance));
-    assert_eq!(safety.failures.len(), plan.impulses().len());
-    // Failing before the first burn is never having burned.
-    let idle = plan.problem().to_builder().target([lawden::Target::FREE; 6]).build().unwrap().solve().unwrap();
-    assert_close(safety.failures[0].distance, idle.safety().unwrap().planned.distance, 1e-9);
 }
 
 #[test]
@@ -128,4 +103,44 @@ fn a_seed_repeats_on_any_number_of_threads_and_closing_the_loop_pays() {
     assert_eq!(campaign, simulate(&problem, 3));
     assert_ne!(campaign.closed_loop, simulate(&other, 1).closed_loop);
     assert!(campaign.closed_loop.unwrap().miss.p95 < 10.0 && campaign.open_loop.unwrap().miss.p5 > 1000.0);
+}
+
+#[test]
+fn a_plan_that_was_not_corrected_says_what_its_flight_does() {
+    let warnings = |text: &str| read(&text.replace("correct = true", "")).solve().unwrap().fly().unwrap().warnings;
+    let in_box = read(&text("gravity/box-for-a-day").replace("correct = true", "")).solve().unwrap();
+    assert_eq!(in_box.status(), Status::Optimal);
+    assert_says(in_box, &["warning: in two-body flight", "`min` of constraint 1 by 4010"]);
+    assert_says(warnings(&text("prisma")).concat(), &["misses by 977 m"]);
+    assert_says(
+        warnings(&(text("prisma") + "[flight]\nmin_altitude = \"610 km\"")).concat(),
+        &["`min_altitude` of 610 km"],
+    );
+    // The same plan a million times smaller misses by a million times less of its size.
+    assert_eq!(warnings(&text("core/micro-scale")), [""; 0]);
+    let speed_only = text("prisma").replace("final = [\"500 m\", 0, 0, 0]", "final = [\"free\", \"free\", 0, 0.1]");
+    assert_says(warnings(&speed_only).concat(), &["m/s in two-body flight"]);
+}
+
+#[test]
+fn a_simulation_counts_the_runs_that_enter_the_sphere_or_break_a_constraint() {
+    let base = text("rendezvous").replace("runs = 200", "runs = 20");
+    let closest = read(&base).simulate().unwrap().closed_loop.unwrap().closest_approach.unwrap();
+    // The closed loop passes the target at about 780 m, and the open loop stays kilometres away.
+    let wall = "[[constraints]]\nstate = [0, 1, 0, 0, 0, 0]\nmin = \"-3 km\"\nfrom = \"2 h\"\nto = \"2 h\"";
+    let problem =
+        read(&(base.replace("keep_out_radius = \"200 m\"", &format!("keep_out_radius = {}", closest.p50)) + wall));
+    let campaign = problem.simulate().unwrap();
+    let [closed, open] = [&campaign.closed_loop, &campaign.open_loop].map(|way| way.as_ref().unwrap());
+    assert_eq!((closed.share_inside_keep_out, open.share_inside_keep_out), (Some(0.5), Some(0.0)));
+    assert_eq!((closed.share_breaking_constraints, open.share_breaking_constraints), (Some(0.0), Some(1.0)));
+    let csv = campaign.to_csv(&problem);
+    assert_eq!((csv.lines().count(), csv.matches("closed loop").count()), (41, 20));
+    assert_eq!(csv.matches(",true,false,").count(), 10);
+
+    let exact = read(&(text("prisma") + "[simulation]\nruns = 1\nflight = \"linear\""));
+    let plan = exact.solve().unwrap();
+    let distance = |k: u32| plan.state(f64::from(k)).map(|state| state[0].hypot(state[1])).unwrap();
+    let sampled = (0..=84_360).map(distance).fold(f64::INFINITY, f64::min);
+    assert_close(exact.simulate().unwrap().open_loop.unwrap().closest_approach.unwrap().min, sampled, 1e-5);
 }

@@ -7,13 +7,16 @@ mod command;
 mod constraints;
 mod files;
 mod flight;
+mod gravity;
 mod hard_data;
 mod library;
 mod missions;
+mod orbits;
 mod paper;
 mod planner;
 mod properties;
 mod random;
+mod safety;
 mod stages;
 #[cfg(feature = "cli")]
 mod studies;

@@ -21,6 +21,8 @@ pub enum Table {
     Waypoints,
     Corridors,
     KeepIn,
+    /// No table, but one key.
+    MinAltitude,
 }
 
 impl Table {
@@ -30,6 +32,7 @@ impl Table {
             Self::Waypoints => "waypoints",
             Self::Corridors => "corridors",
             Self::KeepIn => "keep_in",
+            Self::MinAltitude => "min_altitude",
         }
     }
 
@@ -68,6 +71,9 @@ impl Label {
 
     /// Such as `corridor 2 ("approach cone")`.
     pub fn title(table: &str, number: usize, name: Option<&str>) -> String {
+        if table == Table::MinAltitude.key() {
+            return table.into();
+        }
         format!("{} {number}{}", Table::noun(table), name.map_or(String::new(), |name| format!(" ({name:?})")))
     }
 

@@ -1,10 +1,11 @@
 //! What a plan must achieve: the `target` at the end, and requirements on the state along the way.
 //!
-//! Each kind of requirement on the way is one file that implements [`Requirement`]: `linear`, `waypoint`, `corridor`
-//! and `keep_in`. Each says that an affine function of the state lies in a cone, which is its conic `form`; `slack`
+//! Each kind of requirement on the way is one file that implements [`Requirement`]: `linear`, `waypoint`, `corridor`,
+//! `keep_in` and `floor`. Each says that an affine function of the state lies in a cone, which is its conic `form`; `slack`
 //! measures how deep. The solver and the verifier know them through that trait alone.
 
 mod corridor;
+mod floor;
 mod form;
 mod keep_in;
 mod linear;
@@ -17,6 +18,7 @@ use std::fmt::Debug;
 use std::sync::Arc;
 
 pub use corridor::Corridor;
+pub use floor::Floor;
 pub use form::{ConicForm, Cut, Label, Table};
 pub use keep_in::KeepIn;
 pub use linear::Constraint;
@@ -29,6 +31,7 @@ use super::function::Horizon;
 use crate::error::{Result, require};
 use crate::limits;
 use position::Kinematics;
+pub use position::position_matrix;
 
 /// A convex requirement on the state. It holds at every time strictly inside an interval; or, if that is an instant,
 /// after any impulse at it.

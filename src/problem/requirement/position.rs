@@ -26,6 +26,12 @@ pub struct RoundShape<'a> {
     pub is_of_velocity: bool,
 }
 
+/// The matrix that takes the state to the position, if the model has one.
+pub fn position_matrix(model: &dyn Dynamics, horizon: &Horizon) -> Result<Option<Piecewise>> {
+    let kinematics = Kinematics::new(model, horizon);
+    (!kinematics.layout.axes.is_empty()).then(|| kinematics.position()).transpose()
+}
+
 impl<'a> Kinematics<'a> {
     pub fn new(model: &'a dyn Dynamics, horizon: &'a Horizon) -> Self {
         Self { model, layout: model.layout(), horizon }

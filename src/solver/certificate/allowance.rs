@@ -27,14 +27,25 @@ pub struct Allowance<'a> {
     requirement: &'a dyn Requirement,
     /// The allowance and the size of the slack, where they are the same at all times.
     fixed: (f64, f64),
+    /// The allowance is no less than this share of that size.
+    least_share: f64,
 }
 
 impl Allowance<'_> {
     /// On a short interval; and the size of the slack there, which is that of its terms, or of its band if that is less.
     pub fn with_size(&self, start: f64, end: f64) -> (f64, f64) {
-        let SlackScale::Terms(terms) = self.requirement.scale(start, end) else { return self.fixed };
-        let size = self.flown.size_of(&terms, start, end);
-        (within_band(BREACH * size, BREACH_OF_BAND * terms.band), within_band(size, terms.band))
+        let (allowed, size) = match self.requirement.scale(start, end) {
+            SlackScale::Terms(terms) => {
+                let size = self.flown.size_of(&terms, start, end);
+                (within_band(BREACH * size, BREACH_OF_BAND * terms.band), within_band(size, terms.band))
+            }
+            _ => self.fixed,
+        };
+        (allowed.max(self.least_share * size), size)
+    }
+
+    pub(super) fn widened(self, least_share: f64) -> Self {
+        Self { least_share, ..self }
     }
 
     /// The slack under which the requirement is active there.
@@ -91,7 +102,7 @@ impl<'a> Flown<'a> {
             }
             SlackScale::Target { state } => self.allowed_miss(state, end, requirement.form())?,
         };
-        Ok(Allowance { flown: self, requirement, fixed })
+        Ok(Allowance { flown: self, requirement, fixed, least_share: 0.0 })
     }
 
     /// What a state may miss a waypoint by at a time, as it may its target at the end; and the size of its kind by then.

@@ -8,7 +8,7 @@
 //! - the `bound` that dual variables prove, from their `primer` and their `dual` objective;
 //! - whether a ray proves by `farkas` that there is no plan.
 //!
-//! The verdict is a `record`, whose status no other module can set. `flight` judges it again in a nonlinear flight.
+//! The verdict is a `record`, whose status no other module can set. `flight` gives it for a nonlinear flight.
 
 mod allowance;
 mod bound;
@@ -27,8 +27,8 @@ mod verifier;
 pub use allowance::Flown;
 pub use dual::StatedDual;
 pub use farkas::Ray;
-pub use flight::FlightVerifier;
-pub use path::slack_along;
+pub use flight::{Findings, FlightVerifier, Lowest};
+pub use path::{first_gross_breach, slack_along};
 pub use primer::PrimerPiece;
 pub use record::{Contact, Correction, Multiplier, Record, Status};
 pub use terminal::raw_miss;

@@ -68,16 +68,37 @@ pub fn slack_along(
     Ok(slack)
 }
 
+/// In words, the first requirement that a path passes by more than is allowed, and by more than a `share` of its size.
+/// That share may depend on whether the requirement is an equality.
+pub fn first_gross_breach(
+    problem: &Problem,
+    path: &Path,
+    cost: f64,
+    share: impl Fn(bool) -> f64,
+) -> Result<Option<String>> {
+    let along =
+        problem.is_constrained().then(|| PathFeasibility::with_leeway(problem, path, cost, share)).transpose()?;
+    Ok(along.and_then(|along| along.breach).map(|breach| breach.text))
+}
+
 impl PathFeasibility {
     /// For the path of a plan of this `cost`.
     pub fn new(problem: &Problem, path: &Path, cost: f64) -> Result<Self> {
+        Self::with_leeway(problem, path, cost, |_| 0.0)
+    }
+
+    /// The same, but each requirement may also be passed by a `share` of its size.
+    fn with_leeway(problem: &Problem, path: &Path, cost: f64, share: impl Fn(bool) -> f64) -> Result<Self> {
         let flown = Flown::new(problem, &path.curve, cost);
         let mut feasibility = Self { breach: None, contacts: Vec::new(), passes_any: false, deepest: Vec::new() };
         for (requirement, interval) in problem.requirements() {
             let slack = slack_along(problem, path, requirement, interval)?;
             let pieces: Vec<(&Piece, SlackMinimum)> =
                 slack.iter().map(|piece| (piece, SlackMinimum::of(piece))).collect();
-            let (allowance, label) = (flown.allowance(requirement, &slack)?, &requirement.form().label);
+            let (allowance, label) = (
+                flown.allowance(requirement, &slack)?.widened(share(requirement.is_equality())),
+                &requirement.form().label,
+            );
             feasibility.find_breach(problem, label, &allowance, &pieces);
             if label.table == Table::Waypoints && requirement.is_equality() {
                 let [start, end] = [requirement.form().from.max(problem.start()), requirement.form().to];
@@ -149,7 +170,7 @@ fn contacts(allowance: &Allowance, slack: &[(&Piece, SlackMinimum)]) -> Vec<Cont
 }
 
 impl Contact {
-    fn new(label: &Label, start: f64, end: f64) -> Self {
+    pub(super) fn new(label: &Label, start: f64, end: f64) -> Self {
         let (table, name) = (label.table.key().into(), label.name.as_deref().map(String::from));
         Self { table, constraint: label.number, name, bound: label.bound.into(), state: label.state, start, end }
     }

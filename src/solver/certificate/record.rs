@@ -45,7 +45,7 @@ fn is_constraints_table(key: &str) -> bool {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Contact {
-    /// `"constraints"`, which JSON leaves out; `"waypoints"`, `"corridors"` or `"keep_in"`.
+    /// `"constraints"`, which JSON leaves out; `"waypoints"`, `"corridors"` or `"keep_in"`; or `"min_altitude"`.
     #[serde(default = "constraints_table", skip_serializing_if = "is_constraints_table")]
     pub table: String,
     /// Which entry of that table, counted from 1.
@@ -94,12 +94,19 @@ pub struct Multiplier {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Correction {
-    /// Whether the nonlinear flight reaches the target.
+    /// Whether the nonlinear flight reaches the target and keeps every requirement.
     pub converged: bool,
-    /// How many times the problem was solved again.
+    /// How many times the problem was linearised about a flight.
     pub rounds: usize,
-    /// What was added to the target of the linear problem. The lower bound is that problem's.
+    /// Zeros. In a result of the first release, what was added to the target of the linear problem whose bound it has.
     pub target_shift: Vec<f64>,
+}
+
+impl Correction {
+    /// Whether the dual is that of the stated model with its target shifted, as in a result of the first release.
+    pub(crate) fn is_shifted(&self) -> bool {
+        self.target_shift.iter().any(|&shift| shift != 0.0)
+    }
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]

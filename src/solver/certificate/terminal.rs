@@ -61,6 +61,9 @@ impl TerminalFeasibility {
         }
         let final_state: Vec<f64> = moment.anchor.iter().zip(&offset.value).map(|(anchor, by)| anchor + by).collect();
         beyond_target(moment, &mut offset.value);
+        if moment.problem.dynamics().is_about_a_flight() {
+            offset.error.fill(0.0);
+        }
         let ending = Ending { moment, cost, final_state, miss: offset };
 
         let mut scales =

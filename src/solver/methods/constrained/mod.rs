@@ -41,4 +41,4 @@ mod thin;
 mod warm;
 
 pub use course::{may_keep_requirements, solve};
-pub use warm::replan;
+pub use warm::{TimesInUse, refit, replan};

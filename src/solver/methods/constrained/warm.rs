@@ -22,6 +22,8 @@ use crate::solver::log::{Log, StageName};
 use crate::solver::settings::MISS;
 
 const ALGORITHM: &str = "the burn times and the bound of an earlier plan";
+/// Burn times that make a plan dearer by this share no longer suit the problem.
+const DEARER: f64 = 0.02;
 
 /// The optimal result, if the burn times of an `earlier` one give that, with an impulse at the start added.
 pub fn replan(verifier: &mut Verifier, log: &mut Log, earlier: &Record) -> Result<Option<Record>> {
@@ -49,6 +51,28 @@ pub fn replan(verifier: &mut Verifier, log: &mut Log, earlier: &Record) -> Resul
         return Ok((record.status() == Status::Optimal).then_some(record));
     }
     Ok(None)
+}
+
+/// The times in use of a plan that is refitted again and again. Where many plans cost the same, the one that a program
+/// gives depends on the times at which it holds the requirements; so those must stay too, for the plans to converge.
+#[derive(Clone, Default)]
+pub struct TimesInUse(Option<Support>);
+
+/// The best plan with the burn times of an `earlier` result for nearly the same problem, whatever the bound.
+pub fn refit(verifier: &Verifier, log: &mut Log, earlier: &Record, times: &mut TimesInUse) -> Result<Option<Record>> {
+    log.enter(StageName::Constrained);
+    let (mut scene, controls) = (Scene::new(verifier.moment(), verifier.tolerance())?, earlier.controls());
+    let cost = controls.cost(scene.problem);
+    if cost == 0.0 {
+        return Ok(None);
+    }
+    PathScan::new(&mut scene, &controls, cost)?;
+    let support = times.0.take().unwrap_or_else(|| support_of(&scene, earlier, &controls));
+    let Some(draft) = Draft::settled(&mut scene, log, support, (1.0 + DEARER) * cost)? else { return Ok(None) };
+    let ceiling = draft.primal.cost() * (1.0 + scene.tolerance);
+    let draft = draft.without_blur(&mut scene, log, ceiling)?;
+    times.0 = Some(draft.support.clone());
+    judged(&scene, verifier, log, &draft).map(Some)
 }
 
 /// The burns of the `controls`, and the contacts of the result that they are from.

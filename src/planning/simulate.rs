@@ -4,80 +4,24 @@ use std::f64::consts::TAU;
 
 use fastrand::Rng;
 use rayon::prelude::*;
-use serde::Serialize;
 
-use super::world::World;
-use crate::chebyshev::nonlinear_ode::Propagator;
+use super::campaign::{Campaign, Dispersion, Run};
+use super::planner::{Planner, Replan};
+use crate::chebyshev::fit::product;
+use crate::chebyshev::{Piece, Piecewise};
 use crate::dense;
 use crate::error::{Result, require};
+use crate::flight::nearest::Nearest;
+use crate::flight::trajectory::{lowest, separation};
+use crate::flight::world::World;
+use crate::influence::path::{Path, explain};
 use crate::limits;
 use crate::problem::Problem;
 use crate::problem::mission::Simulation;
-use crate::solver::certificate::Status;
+use crate::problem::requirement::position_matrix;
+use crate::solver::certificate::first_gross_breach;
 use crate::solver::controls::Forcing;
 use crate::solver::plan::Plan;
-use crate::solver::planner::{Planner, Replan};
-
-/// How one quantity is spread over the runs.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Percentiles {
-    /// The 5th percentile.
-    pub p5: f64,
-    /// The median.
-    pub p50: f64,
-    /// The 95th percentile.
-    pub p95: f64,
-    /// The 99th percentile.
-    pub p99: f64,
-    /// The largest.
-    pub max: f64,
-    /// The mean.
-    pub mean: f64,
-}
-
-/// The outcome of one way of flying.
-#[derive(Debug, Clone, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Dispersion {
-    /// The cost spent.
-    pub fuel: Percentiles,
-    /// The length of the miss in position; for a model with no positions, in the whole state.
-    pub miss: Percentiles,
-    /// The length of the miss in velocity, if the model has velocities.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub velocity_miss: Option<Percentiles>,
-    /// The three, for every run.
-    #[serde(skip)]
-    pub(crate) samples: Vec<[f64; 3]>,
-}
-
-/// The result of [`Problem::simulate`].
-#[derive(Debug, Clone, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Campaign {
-    /// That of the problem itself. Unless it has a plan, nothing is flown and the loops are missing.
-    pub status: Status,
-    /// Why the status is not optimal.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub reason: Option<String>,
-    /// The cost with no errors, in the linear model.
-    pub optimum: Option<f64>,
-    /// `"linear"`, or the nonlinear model that was flown.
-    pub flight: &'static str,
-    /// How many flights were made, each way.
-    pub runs: usize,
-    /// The seed of the errors.
-    pub seed: u64,
-    /// The plans that a closed-loop flight makes, the first included.
-    pub plans_per_run: usize,
-    /// How many of all those found no plan, so that the flight kept its last one.
-    pub failed_plans: usize,
-    /// Replanning on the way.
-    pub closed_loop: Option<Dispersion>,
-    /// The first plan, flown to the end.
-    pub open_loop: Option<Dispersion>,
-}
 
 impl Problem {
     /// Flies the guidance loop that the problem's [`Simulation`] describes, on rayon's threads. A seed gives the same
@@ -92,28 +36,28 @@ pub fn simulate(problem: &Problem, settings: &Simulation, goes_on: &(dyn Fn() ->
     let planner = problem.prepare()?;
     let (times, nominal) = (plan_times(problem, settings)?, planner.solve(&Replan::default())?);
     let world = World::of(problem).ok().filter(|_| !settings.linear_flight);
-    let guidance = Guidance { planner: &planner, nominal: &nominal, world, settings };
+    let position = position_matrix(problem.dynamics(), &problem.setting.horizon)?;
+    let guidance = Guidance { planner: &planner, nominal: &nominal, world: world.as_ref(), position, settings };
     let runs = if nominal.record.gap.is_some() { settings.runs } else { 0 };
     let both_ways = |run: usize| {
         require!(goes_on(), "simulation", "the simulation was stopped", "run it again");
         // Each run has its own stream, so that the threads do not matter.
         let random =
             Rng::with_seed(Rng::with_seed(settings.seed).u64(..) ^ Rng::with_seed(run as u64).u64(..).rotate_left(17));
-        Ok((guidance.fly(&times, random.clone())?, guidance.fly(&times[..1], random)?.0))
+        Ok((guidance.fly(&times, random.clone())?, guidance.fly(&times[..1], random)?))
     };
     let outcomes: Vec<_> = (0..runs).into_par_iter().map(both_ways).collect::<Result<_>>()?;
-    let has_velocities = problem.setting.layout.has_speeds();
     Ok(Campaign {
         status: nominal.status(),
         reason: nominal.record.reason.clone(),
         optimum: nominal.record.cost,
-        flight: world.map_or("linear", |world| world.name()),
+        flight: world.map_or("linear", |world| world.equations.name()),
         runs,
         seed: settings.seed,
         plans_per_run: times.len(),
-        failed_plans: outcomes.iter().map(|outcome| outcome.0.1).sum(),
-        closed_loop: Dispersion::new(outcomes.iter().map(|outcome| outcome.0.0).collect(), has_velocities),
-        open_loop: Dispersion::new(outcomes.iter().map(|outcome| outcome.1).collect(), has_velocities),
+        failed_plans: outcomes.iter().map(|outcome| outcome.0.failed_plans).sum(),
+        closed_loop: Dispersion::of(outcomes.iter().map(|outcome| outcome.0).collect()),
+        open_loop: Dispersion::of(outcomes.iter().map(|outcome| outcome.1).collect()),
     })
 }
 
@@ -137,29 +81,6 @@ fn plan_times(problem: &Problem, settings: &Simulation) -> Result<Vec<f64>> {
     Ok((0..=count as usize).map(|k| (start + k as f64 * interval).min(last)).collect())
 }
 
-impl Dispersion {
-    fn new(samples: Vec<[f64; 3]>, has_velocities: bool) -> Option<Self> {
-        let last = samples.len().checked_sub(1)?;
-        let spread = |which: usize| {
-            let mut values: Vec<f64> = samples.iter().map(|sample| sample[which]).collect();
-            values.sort_by(f64::total_cmp);
-            let at = |share: f64| {
-                let (place, below) = (share * last as f64, (share * last as f64) as usize);
-                values[below] + place.fract() * (values[(below + 1).min(last)] - values[below])
-            };
-            Percentiles {
-                p5: at(0.05),
-                p50: at(0.5),
-                p95: at(0.95),
-                p99: at(0.99),
-                max: values[last],
-                mean: values.iter().sum::<f64>() / values.len() as f64,
-            }
-        };
-        Some(Self { fuel: spread(0), miss: spread(1), velocity_miss: has_velocities.then(|| spread(2)), samples })
-    }
-}
-
 fn normal(random: &mut Rng) -> f64 {
     (-2.0 * (1.0 - random.f64()).ln()).sqrt() * (TAU * random.f64()).cos()
 }
@@ -167,17 +88,19 @@ fn normal(random: &mut Rng) -> f64 {
 struct Guidance<'a> {
     planner: &'a Planner,
     nominal: &'a Plan,
-    world: Option<World<'a>>,
+    world: Option<&'a World>,
+    /// The matrix that gives the position, if the model has one.
+    position: Option<Piecewise>,
     settings: &'a Simulation,
 }
 
 impl Guidance<'_> {
-    /// One flight with a plan at each of the `times`: its fuel and misses, and how many plans failed.
-    fn fly(&self, times: &[f64], mut random: Rng) -> Result<([f64; 3], usize)> {
+    /// One flight with a plan at each of the `times`.
+    fn fly(&self, times: &[f64], mut random: Rng) -> Result<Run> {
         let problem = self.planner.problem();
-        let mut truth: Option<(World, Propagator)> =
-            self.world.map(|world| Ok((world, world.launch(self.nominal.cost())?))).transpose()?;
-        let (mut state, mut plan, mut fuel, mut failures) = (problem.initial.clone(), self.nominal.clone(), 0.0, 0);
+        let mut truth = self.world.map(|world| Ok((world, world.launch(self.nominal.cost())?))).transpose()?;
+        let (mut state, mut plan, mut pieces) = (problem.initial.clone(), self.nominal.clone(), Vec::new());
+        let (mut fuel, mut failed_plans) = (0.0, 0);
         for (k, &now) in times.iter().enumerate() {
             let mut measured = state.clone();
             measured
@@ -196,15 +119,48 @@ impl Guidance<'_> {
             let leg = (now - problem.origin(), next - problem.origin());
             state = match &mut truth {
                 Some((world, propagator)) => {
-                    world.fly(propagator, leg.1, &controls, &mut |_| ()).map(|()| world.relative(&propagator.state))?
+                    world.fly(propagator, leg.1, &controls, &mut |piece| pieces.push(piece))?;
+                    world.state(&propagator.state)?
                 }
-                None => controls.fly(problem, leg, &state)?.last,
+                None => {
+                    let path = controls.fly(problem, leg, &state)?;
+                    pieces.extend(path.curve.pieces);
+                    path.last
+                }
             };
-            (fuel, failures) = (fuel + spent, failures + usize::from(fresh.is_none()));
+            (fuel, failed_plans) = (fuel + spent, failed_plans + usize::from(fresh.is_none()));
             plan = fresh.unwrap_or(plan);
         }
-        let (position, velocity) = problem.setting.layout.lengths_of(&problem.miss(&state));
-        Ok(([fuel, position, velocity.unwrap_or(0.0)], failures))
+        let (miss, velocity_miss) = problem.setting.layout.lengths_of(&problem.miss(&state));
+        let flown = Path { curve: Piecewise { pieces }, last: state };
+        let closest_approach = self.positions(&flown.curve)?.map(|pieces| Nearest::among(pieces).distance);
+        let enters_keep_out = closest_approach.zip(problem.keep_out_radius()).map(|(closest, radius)| closest < radius);
+        let breaks_a_constraint = self.breaks_a_constraint(flown, fuel)?;
+        Ok(Run { fuel, miss, velocity_miss, closest_approach, enters_keep_out, breaks_a_constraint, failed_plans })
+    }
+
+    /// Along what was `flown`: the pair in a nonlinear flight, and else the state.
+    fn positions(&self, flown: &Piecewise) -> Result<Option<Vec<Piece>>> {
+        if let Some(world) = self.world {
+            return Ok(Some(flown.pieces.iter().map(|piece| separation(world, piece)).collect()));
+        }
+        let (problem, Some(matrix)) = (self.planner.problem(), &self.position) else { return Ok(None) };
+        let positions = product(&matrix.restricted(flown.start(), flown.end()), flown, flown.channels());
+        positions.map(|positions| Some(positions.pieces)).map_err(|failure| explain(problem, failure))
+    }
+
+    /// None if there is nothing to break.
+    fn breaks_a_constraint(&self, mut flown: Path, fuel: f64) -> Result<Option<bool>> {
+        let problem = self.planner.problem();
+        let is_low = self.world.and_then(|world| lowest(world, &flown.curve)).map(|lowest| lowest.fault().is_some());
+        if !problem.is_constrained() {
+            return Ok(is_low);
+        }
+        if let Some(world) = self.world {
+            flown.curve = flown.curve.map(|piece| world.state_piece(piece));
+        }
+        let breach = first_gross_breach(problem, &flown, fuel, |is_equality| if is_equality { f64::MAX } else { 0.0 })?;
+        Ok(Some(breach.is_some() || is_low == Some(true)))
     }
 
     /// What the engine makes of the part of a plan in one leg, and the fuel that it spends.

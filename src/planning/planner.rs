@@ -5,16 +5,15 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use rayon::prelude::*;
 
-use super::certificate::{FlightVerifier, Record, Status};
-use super::driver::{on_accurate_tables, solve};
-use super::log::Log;
-use super::moment::{Basis, MomentProblem, Precomputed};
-use super::options::Options;
-use super::plan::Plan;
+use crate::correction::rounds;
 use crate::error::Result;
-use crate::influence::Preparation;
 use crate::problem::Problem;
 use crate::problem::requirement::Target;
+use crate::solver::certificate::{Record, Status};
+use crate::solver::log::Log;
+use crate::solver::options::Options;
+use crate::solver::plan::Plan;
+use crate::solver::prepared::Prepared;
 
 /// What a replan changes. Whatever it leaves out is the problem's.
 #[derive(Debug, Clone, Default)]
@@ -55,9 +54,10 @@ impl Replan {
 }
 
 /// A problem with its integration done, to solve from many states. Threads may share it.
+///
+/// If the problem says [`correct`](crate::ProblemBuilder::correct), each replan is corrected from the start.
 pub struct Planner {
-    problem: Problem,
-    tables: Precomputed,
+    prepared: Prepared,
     last: Mutex<Option<Arc<Record>>>,
     /// The answer to the problem itself.
     nominal: OnceLock<Option<Record>>,
@@ -66,19 +66,14 @@ pub struct Planner {
 impl Problem {
     /// Integrates once, for many solves.
     pub fn prepare(&self) -> Result<Planner> {
-        Ok(Planner {
-            tables: Precomputed::new(self, &Preparation::Nothing)?,
-            problem: self.clone(),
-            last: Mutex::default(),
-            nominal: OnceLock::new(),
-        })
+        Ok(Planner { prepared: Prepared::new(self.clone())?, last: Mutex::default(), nominal: OnceLock::new() })
     }
 }
 
 impl Planner {
     /// The problem that was prepared.
     pub fn problem(&self) -> &Problem {
-        &self.problem
+        &self.prepared.problem
     }
 
     /// Solves, starting from the last plan that this method gave. Where several plans are optimal, which one comes
@@ -110,7 +105,7 @@ impl Planner {
     ) -> Vec<Result<Plan>> {
         // Not `get_or_init`: a thread that waits inside a parallel solve may pick up another call to this.
         if self.nominal.get().is_none() {
-            let is_of_use = self.problem.is_plain() || self.problem.is_constrained();
+            let is_of_use = !self.problem().correct() && (self.problem().is_plain() || self.problem().is_constrained());
             let plan = is_of_use.then(|| self.solve_after(&Replan::default(), None).ok()).flatten();
             let _ = self.nominal.set(plan.map(|plan| plan.record).filter(|record| record.status() == Status::Optimal));
         }
@@ -118,12 +113,8 @@ impl Planner {
         replans.par_iter().filter(|_| goes_on()).map(|replan| self.solve_after(replan, nominal)).collect()
     }
 
-    pub(crate) fn flight_verifier(&self, first: &Plan, radian: f64) -> FlightVerifier {
-        FlightVerifier::new(&self.tables.moment_problem(&self.problem), &first.record, radian)
-    }
-
     fn solve_after(&self, replan: &Replan, earlier: Option<&Record>) -> Result<Plan> {
-        let (mut log, options, stated) = (Log::new(&replan.options), &replan.options, &self.problem);
+        let (mut log, options, stated) = (Log::new(&replan.options), &replan.options, self.problem());
         let (start, end) = (replan.start.unwrap_or(stated.start()), replan.end.unwrap_or(stated.end()));
         let problem = stated.with_boundary(
             start,
@@ -132,23 +123,16 @@ impl Planner {
             replan.target.as_ref().unwrap_or(&stated.target),
         )?;
         options.check(&problem)?;
-        let Precomputed { influence, basis } = &self.tables;
-        let mut on = |moment: MomentProblem| {
-            on_accurate_tables(&moment, &mut log, options, |verifier, log| solve(verifier, log, options, earlier))
-        };
-        let record = if end != stated.end() || start < stated.start() {
-            on(Precomputed::new(&problem, &influence.preparation)?.moment_problem(&problem))
-        } else if basis.serves(&problem, influence) {
-            on(self.tables.moment_problem(&problem))
-        } else {
-            on(MomentProblem::new(&problem, influence, &Basis::new(&problem, influence)?))
-        }?;
+        if problem.correct() {
+            return rounds::solve(&self.prepared, &problem, log, options);
+        }
+        let record = self.prepared.solve(&problem, &mut log, options, earlier)?;
         Ok(Plan::logged(problem, record, log))
     }
 }
 
 impl fmt::Debug for Planner {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Planner").field(&self.problem).finish()
+        f.debug_tuple("Planner").field(self.problem()).finish()
     }
 }

@@ -1,0 +1,116 @@
+//! The target and the chaser as operators hold them: an inertial state, a TLE, or a message.
+
+use std::path::{Path, PathBuf};
+
+use super::document::Document;
+use super::formula::parse::Compiler;
+use super::keys;
+use super::opm::{Origin, is_message};
+use super::text;
+use super::times::epoch;
+use super::units::Dimension;
+use super::values::{Entry, Expect};
+use crate::error::{Error, Result};
+use crate::limits;
+use crate::orbit::elements::Orbit;
+use crate::orbit::ephemeris::Ephemeris;
+use crate::problem::equations::Cartesian;
+
+const SOURCES: [&str; 3] = ["state", "tle", "opm"];
+
+pub enum Source {
+    /// At the problem's epoch.
+    State(Cartesian),
+    Dated(Box<Ephemeris>),
+}
+
+pub struct Craft {
+    /// The key that gives it.
+    pub place: String,
+    source: Source,
+}
+
+/// What a file says of the two craft, and of the date at which they meet the problem.
+pub struct Crafts {
+    pub target: Option<Craft>,
+    pub chaser: Option<Craft>,
+    /// As typed, or else the target's own.
+    pub epoch: Option<String>,
+    pub flight_j2: bool,
+}
+
+impl Craft {
+    fn read(table: &Entry, folder: &Path, compiler: &mut Compiler) -> Result<Option<Self>> {
+        let mut given = SOURCES.into_iter().filter_map(|key| Some((key, table.get(key)?)));
+        let Some((key, entry)) = given.next() else { return Ok(None) };
+        if let Some((other, entry)) = given.next() {
+            return entry.refuse(format!("both `{key}` and `{other}` are given"), "keep one");
+        }
+        let source = match key {
+            "state" => Source::State(state(&entry, compiler)?),
+            "tle" => {
+                let lines = entry.items().iter().map(Entry::text).collect::<Result<Vec<_>>>()?;
+                Source::Dated(Ephemeris::read_tle(&lines.join("\n"), &entry.place)?.into())
+            }
+            _ => Source::Dated(message(&entry, folder)?.into()),
+        };
+        Ok(Some(Self { place: entry.place, source }))
+    }
+
+    pub fn ephemeris(&self) -> Option<&Ephemeris> {
+        if let Source::Dated(ephemeris) = &self.source { Some(ephemeris) } else { None }
+    }
+
+    /// At the `epoch`, about the body of an orbit.
+    pub fn state(&self, epoch: Option<&str>, about: &Orbit, has_j2: bool) -> Result<Cartesian> {
+        match (&self.source, epoch) {
+            (Source::State(state), _) => about.check_state(state, &self.place).map(|_| *state),
+            (Source::Dated(ephemeris), Some(epoch)) => ephemeris.state_at(epoch, about, has_j2),
+            (Source::Dated(ephemeris), None) => {
+                let mend =
+                    format!("add `epoch` to [time]: the date of the target's orbit. This is of {}", ephemeris.epoch());
+                Err(Error::input(&self.place, "this has a date, but the target has none", mend))
+            }
+        }
+    }
+}
+
+fn state(list: &Entry, compiler: &mut Compiler) -> Result<Cartesian> {
+    let mut state = [0.0; 6];
+    for (i, item) in list.items_for(&["x", "y", "z", "vx", "vy", "vz"].map(String::from))?.iter().enumerate() {
+        state[i] = item.number(compiler, Expect::Exactly(if i < 3 { Dimension::LENGTH } else { Dimension::SPEED }))?;
+    }
+    Ok(state)
+}
+
+fn message(entry: &Entry, folder: &Path) -> Result<Ephemeris> {
+    let given = entry.text()?;
+    if is_message(&given) {
+        return Ephemeris::read_opm(&given, &Origin { place: &entry.place, name: "the message" });
+    }
+    // With the folder before it, a `-` is a file and not standard input.
+    let path = Path::new(".").join(folder).join(&given);
+    Ephemeris::read_opm(&text::read(&path, limits::CSV_BYTES)?, &Origin { place: &entry.place, name: &given })
+}
+
+impl Crafts {
+    pub fn read(root: &Entry, folder: &Path, compiler: &mut Compiler) -> Result<Self> {
+        let mut craft = |name: &str, known| match root.get(name) {
+            Some(table) => Craft::read(&table.table(known)?, folder, compiler),
+            None => Ok(None),
+        };
+        let (target, chaser) = (craft("target", keys::TARGET)?, craft("spacecraft", keys::SPACECRAFT)?);
+        let epoch = epoch(root)?.or_else(|| Some(target.as_ref()?.ephemeris()?.epoch()));
+        let flight_j2 = root.get("flight").and_then(|flight| flight.get("j2")).map_or(Ok(false), |j2| j2.flag())?;
+        Ok(Self { target, chaser, epoch, flight_j2 })
+    }
+}
+
+impl Document {
+    /// The other files that the problem reads.
+    pub fn inputs(&self) -> Vec<PathBuf> {
+        let root = Entry { node: &self.root, place: String::new() };
+        let paths = ["target", "spacecraft"].into_iter().filter_map(|table| root.get(table)?.get("opm")?.text().ok());
+        paths.filter(|path| !is_message(path)).map(|path| Path::new(".").join(&self.folder).join(path)).collect()
+    }
+}

@@ -1,0 +1,69 @@
+//! Times, each of which may be given as a date.
+
+use super::document::Value;
+use super::reader::Reader;
+use super::units::Dimension;
+use super::values::{Entry, Expect};
+use crate::error::{Result, require};
+use crate::problem::date::Date;
+
+/// The text of an entry, if it is meant as a date. What is also a formula, as 2400/2/3 is, stays one unless it has the
+/// two-digit fields of a date.
+fn date_text(entry: &Entry) -> Option<String> {
+    let Value::Text(text) = &entry.node.value else { return None };
+    let fields: Vec<&str> = text.trim().split(['-', '/']).collect();
+    let widths: Vec<usize> = fields.iter().map(|field| field.len()).collect();
+    let is_arithmetic = fields.iter().all(|field| field.trim().parse::<f64>().is_ok());
+    let is_meant = match is_arithmetic {
+        true => matches!(widths[..], [4, 2, 2] | [2, 2, 4]) && fields.iter().all(|field| field.parse::<u16>().is_ok()),
+        false => text.contains(':') || Date::parse(text).is_ok(),
+    };
+    is_meant.then(|| text.clone())
+}
+
+/// The date of the start: `epoch`, or else `start` if that is a date.
+pub fn epoch(root: &Entry) -> Result<Option<String>> {
+    let Some(time) = root.get("time") else { return Ok(None) };
+    let start = time.get("start").and_then(|start| date_text(&start));
+    start.as_ref().map(|start| Date::parse_at(start, "time.start")).transpose()?;
+    Ok(time.get("epoch").map(|epoch| epoch.text()).transpose()?.or(start))
+}
+
+/// Whether the start is given as a date, and so is zero on the clock.
+pub fn starts_on_a_date(root: &Entry) -> bool {
+    root.get("time").and_then(|time| date_text(&time.get("start")?)).is_some()
+}
+
+impl Reader {
+    /// On the problem's clock.
+    pub fn time(&mut self, entry: &Entry) -> Result<f64> {
+        let mut as_number = || entry.number(&mut self.compiler, Expect::of(self.layout.units, Dimension::TIME));
+        let Some(text) = date_text(entry) else { return as_number() };
+        match (Date::parse_at(&text, &entry.place), self.epoch) {
+            (Ok(date), Some((epoch, start))) => Ok(start + date.seconds_since(epoch)),
+            (Ok(_), None) => {
+                entry.refuse("this is a date, but the problem has none for its start", "add `epoch` to [time]")
+            }
+            (Err(error), Some(_)) => Err(error),
+            (Err(error), None) => as_number().map_err(|_| error),
+        }
+    }
+
+    pub fn time_at(&mut self, table: &Entry, key: &str) -> Result<Option<f64>> {
+        table.get(key).map(|entry| self.time(&entry)).transpose()
+    }
+
+    /// Reads the start, and ties the clock to the date of that.
+    pub fn start(&mut self, time: &Entry, epoch: Option<&str>) -> Result<f64> {
+        self.epoch = epoch.map(Date::parse).transpose()?.map(|epoch| (epoch, 0.0));
+        let start = self.time_at(time, "start")?.unwrap_or(0.0);
+        require!(
+            start == 0.0 || time.get("start").and_then(|start| date_text(&start)).is_none(),
+            "time.start",
+            "this is another date than `epoch`, which is the date of the start",
+            "keep one of the two"
+        );
+        self.epoch = self.epoch.map(|(epoch, _)| (epoch, start));
+        Ok(start)
+    }
+}

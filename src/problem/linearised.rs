@@ -1,0 +1,66 @@
+//! A problem whose dynamics are linearised about one flight, and are given as tables.
+
+use std::sync::{Arc, OnceLock};
+
+use super::builder::ProblemBuilder;
+use super::dynamics::{Dynamics, Layout, Matrices, Model};
+use super::function::Horizon;
+use super::posed::{Problem, Setting};
+use super::requirement::Floor;
+use crate::chebyshev::Piecewise;
+use crate::error::Result;
+
+/// x' = A x + B u + `drift`, from `initial`.
+#[derive(Debug, Clone)]
+pub struct LinearSystem {
+    pub matrices: Matrices,
+    pub drift: Piecewise,
+    pub initial: Vec<f64>,
+}
+
+#[derive(Debug)]
+struct GivenTables {
+    layout: Layout,
+    matrices: Matrices,
+}
+
+impl Dynamics for GivenTables {
+    fn layout(&self) -> Layout {
+        self.layout.clone()
+    }
+
+    fn check(&self, _horizon: &Horizon) -> Result<()> {
+        Ok(())
+    }
+
+    fn is_about_a_flight(&self) -> bool {
+        true
+    }
+
+    fn matrices(&self, _horizon: &Horizon) -> Result<Matrices> {
+        Ok(self.matrices.clone())
+    }
+}
+
+impl Problem {
+    /// The same task, rules and requirements on another `system`, and above a `floor` too.
+    pub(crate) fn on_system(&self, system: LinearSystem, floor: Option<Floor>) -> Self {
+        let (LinearSystem { matrices, drift, initial }, stated) = (system, &*self.setting);
+        let model = Model(Arc::new(GivenTables { layout: stated.layout.clone(), matrices }));
+        let mut requirements = stated.requirements.clone();
+        requirements.extend(floor.map(|floor| Arc::new(floor) as _));
+        let setting = Setting {
+            statement: ProblemBuilder { model, ..stated.statement.clone() },
+            layout: stated.layout.clone(),
+            horizon: Horizon { start: self.start, ..stated.horizon.clone() },
+            epoch: stated.epoch,
+            windows: stated.windows.clone(),
+            spans: stated.spans.clone(),
+            requirements,
+            drift: Some(drift),
+            matrices: OnceLock::new(),
+            frames: OnceLock::new(),
+        };
+        Self { setting: Arc::new(setting), start: self.start, initial, target: self.target.clone() }
+    }
+}
