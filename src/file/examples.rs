@@ -11,6 +11,8 @@ macro_rules! examples {
 pub const EXAMPLES: &[(&str, &str)] = examples![
     "prisma",
     "rendezvous",
+    "phasing",
+    "two-tles",
     "formation",
     "halo",
     "finite-burns",

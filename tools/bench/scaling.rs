@@ -74,7 +74,7 @@ pub fn run() {
 
 pub fn cases() {
     println!("| Case | Time | Impulses | Arcs |\n|---|---|---|---|");
-    for folder in ["constraints", "missions"] {
+    for folder in ["constraints", "missions", "gravity"] {
         let files = std::fs::read_dir(case_path(&format!("{folder}/any")).with_file_name("")).unwrap();
         let mut names: Vec<String> =
             files.map(|entry| entry.unwrap().path().file_stem().unwrap().to_string_lossy().into()).collect();
