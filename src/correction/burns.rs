@@ -54,10 +54,19 @@ pub struct Burns<'a> {
     pub burns: Vec<Burn<'a>>,
 }
 
+/// Which burns may move in time.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Moving {
+    None,
+    /// A burn on an edge of its window stays there, where a user expects it.
+    Inner,
+    All,
+}
+
 /// What may change.
 #[derive(Clone, Copy)]
 pub struct Freedom<'a> {
-    pub moves_times: bool,
+    pub moving: Moving,
     /// Burns that the plan may take up. They start with no size.
     pub offered: Option<&'a Controls>,
 }
@@ -107,14 +116,14 @@ impl<'a> Burns<'a> {
         let mut own = Vec::new();
         for impulse in controls.impulses.iter().filter(|impulse| impulse.cost(problem) > 0.0) {
             let span = impulse.span(problem).filter(|_| problem.max_acceleration().is_none())?;
-            all.add_impulse(span, parts(impulse, span), true, freedom.moves_times);
+            all.add_impulse(span, parts(impulse, span), true, freedom.moving);
             own.extend(parts(impulse, span));
         }
         for impulse in freedom.offered.iter().flat_map(|offered| &offered.impulses) {
             let Some(span) = impulse.span(problem) else { continue };
             let mut new = parts(impulse, span);
             new.retain(|part| !own.iter().any(|other| are_near(part, other, radian, SAME_PEAK)));
-            all.add_impulse(span, new, false, false);
+            all.add_impulse(span, new, false, Moving::None);
         }
 
         let goes_on =
@@ -129,7 +138,7 @@ impl<'a> Burns<'a> {
         for (k, &(train, is_own)) in trains.iter().enumerate() {
             let earlier = trains[..k].last().map_or(f64::NEG_INFINITY, |other| other.0[other.0.len() - 1].end);
             let later = trains.get(k + 1).map_or(f64::INFINITY, |other| other.0[0].start);
-            all.add_train(train, (earlier, later), is_own, freedom.moves_times)?;
+            all.add_train(train, (earlier, later), is_own, freedom.moving)?;
         }
         Some(all)
     }
@@ -143,17 +152,20 @@ impl<'a> Burns<'a> {
     }
 
     /// A delay of a burn that takes a `share` of the cost, with so much `room` before and after.
-    fn add_delay(&mut self, share: f64, room: [f64; 2]) -> Option<usize> {
+    fn add_delay(&mut self, share: f64, room: [f64; 2], moving: Moving) -> Option<usize> {
+        if moving == Moving::None || moving == Moving::Inner && room.contains(&0.0) {
+            return None;
+        }
         let [before, after] = room.map(|room| room.clamp(0.0, LONGEST_STEP * self.radian));
         self.add(0.0, (-before, after), self.radian / share.sqrt(), self.radian)
     }
 
-    fn add_impulse(&mut self, span: &'a Span, mut basis: Vec<Impulse>, is_own: bool, moves: bool) {
+    fn add_impulse(&mut self, span: &'a Span, mut basis: Vec<Impulse>, is_own: bool, moving: Moving) {
         let Some(first) = basis.first().cloned() else { return };
         let shares: Vec<f64> = basis.iter().map(|part| part.cost(self.problem) / self.cost).collect();
         let (time, share) = (first.time, shares.iter().sum::<f64>());
         let room = [time - span.from.max(self.problem.start()), span.to - time];
-        let mut variables = vec![if moves { self.add_delay(share, room) } else { None }];
+        let mut variables = vec![self.add_delay(share, room, moving)];
         for share in shares {
             variables.push(self.add(f64::from(is_own), (0.0, f64::INFINITY), 1.0 / share, 1.0));
         }
@@ -166,7 +178,7 @@ impl<'a> Burns<'a> {
     }
 
     /// `neighbours` are the end of the train before it and the start of the next.
-    fn add_train(&mut self, train: &[ThrustArc], neighbours: (f64, f64), is_own: bool, moves: bool) -> Option<()> {
+    fn add_train(&mut self, train: &[ThrustArc], neighbours: (f64, f64), is_own: bool, moving: Moving) -> Option<()> {
         let (problem, span) = (self.problem, train[0].span(self.problem)?);
         let (start, end, is_limited) =
             (train[0].start, train[train.len() - 1].end, problem.max_acceleration().is_some());
@@ -180,7 +192,7 @@ impl<'a> Burns<'a> {
             true => (end, [before / 2.0, after], before / 2.0),
             false => ((start + end) / 2.0, [before / 2.0, after / 2.0], before.min(after)),
         };
-        let delay = if is_own && moves { self.add_delay(share, room) } else { None };
+        let delay = if is_own { self.add_delay(share, room, moving) } else { None };
         let lengths = (-duration, growth.min(duration + self.radian));
         let first = if is_own { 0.0 } else { -duration };
         let stretches = is_limited || !is_own;

@@ -1,5 +1,6 @@
 //! Landing a plan: changing it as little as makes its true flight meet the target and keep the requirements.
 
+use super::burns::Moving;
 use super::linearise::{Altitude, Linearised};
 use super::newton::aimed;
 use super::shot::Marks;
@@ -162,14 +163,15 @@ impl Workshop<'_> {
     fn aim(&mut self, about: &Linearised, plan: &Iterate, flight: &Trajectory) -> Option<Controls> {
         self.log.enter(StageName::Correct);
         self.log.count(1);
-        let (model, controls, moves_times) = (&about.model, plan.controls.clone(), !plan.is_on_a_boundary());
+        let (model, controls) = (&about.model, plan.controls.clone());
+        let moving = if plan.is_on_a_boundary() { Moving::None } else { Moving::Inner };
         if flight.is_whole() {
             let marks = if plan.rides() { Marks::of_target(model) } else { Marks::along(model, &flight.path)? };
-            return aimed(self.world, &marks, marks.shot(controls, &flight.path.last), moves_times);
+            return aimed(self.world, &marks, marks.shot(controls, &flight.path.last), moving);
         }
         let marks = Marks::of_target(model);
         let coasting = marks.shot(Controls::default(), &model.influence().coast(&model.problem).value);
-        aimed(self.world, &marks, marks.changed(&coasting, controls)?, moves_times)
+        aimed(self.world, &marks, marks.changed(&coasting, controls)?, moving)
     }
 
     /// A plan of the linearised problem: with the same burns if they will do, or else its optimum.

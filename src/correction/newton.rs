@@ -5,7 +5,7 @@
 
 use faer::{Col, Mat};
 
-use super::burns::{Burn, Burns, Freedom, Variable};
+use super::burns::{Burn, Burns, Freedom, Moving, Variable};
 use super::curvature::gravity_curvature;
 use super::linearise::Linearised;
 use super::shot::{Marks, Shot};
@@ -121,7 +121,7 @@ impl<'a> Newton<'a> {
         optimum: &Record,
     ) -> Option<Self> {
         let offered = optimum.controls();
-        let freedom = Freedom { moves_times: true, offered: Some(&offered) };
+        let freedom = Freedom { moving: Moving::All, offered: Some(&offered) };
         let mut newton = Self::new(world, marks, &about.model.sensitivities(), shot, freedom)?;
         let count = newton.program.lower.len();
         let (mut gradient, mut hessian) = (Col::zeros(count), Mat::zeros(count, count));
@@ -198,8 +198,8 @@ impl<'a> Newton<'a> {
 }
 
 /// The nearest plan with the same burns that hits the marks by the linearised problem, if there is one nearby.
-pub fn aimed(world: &World, marks: &Marks, mut shot: Shot, moves_times: bool) -> Option<Controls> {
-    let (reach, freedom) = (marks.model.sensitivities(), Freedom { moves_times, offered: None });
+pub fn aimed(world: &World, marks: &Marks, mut shot: Shot, moving: Moving) -> Option<Controls> {
+    let (reach, freedom) = (marks.model.sensitivities(), Freedom { moving, offered: None });
     let (mut first_miss, mut miss) = (None, f64::INFINITY);
     for _ in 0..MOST_AIMS {
         let newton = Newton::new(world, marks, &reach, &shot, freedom)?;

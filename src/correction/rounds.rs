@@ -1,5 +1,6 @@
 //! The course of a correction.
 
+use super::burns::Moving;
 use super::landing::{Flown, Iterate, Workshop};
 use super::linearise::{Altitude, Linearised};
 use super::newton::{Newton, aimed};
@@ -244,7 +245,7 @@ impl<'a> Course<'a> {
             self.shop.log.enter(StageName::Correct);
             self.shop.log.count(1);
             let Some((trial, expected)) = newton.cheaper(*damping) else { break };
-            let landed = match aimed(world, &marks, trial, true) {
+            let landed = match aimed(world, &marks, trial, Moving::Inner) {
                 Some(controls) => {
                     let (guide, linear) = (Some(about.guide(&controls)?), flown.plan.linear.clone());
                     self.shop.land(Iterate { controls, guide, linear })?.filter(|landed| landed.findings.is_plan())

@@ -29,6 +29,8 @@ const STEP_ACCURACY: f64 = 1e-12;
 /// An arc is cut into fans of no more than so many radians, so that three drifts tell of all.
 const LONGEST_FAN: f64 = 0.8;
 const MOST_HALVINGS: usize = 100;
+/// The drifts of a fan this narrow differ by the errors of their steps alone, which no halving lessens.
+const NARROWEST_FAN: f64 = STEP_ACCURACY;
 /// The distance is sampled so many times on each piece of a drift, and each dip is then searched by golden section.
 const SAMPLES: usize = 10;
 const GOLDEN_STEPS: usize = 32;
@@ -305,7 +307,10 @@ fn worst_cut_off(flight: &Flight, burn: &[CutOffs]) -> Result<Approach> {
     }
     let range = dense::length(&position(&fans[0].drifts[0], fans[0].cut_offs.start));
     for _ in 0..MOST_HALVINGS {
-        if fans[0].lowest.error <= ACCURACY * fans[0].lowest.distance + ACCURACY_OF_RANGE * range {
+        let Fan { lowest, shares, .. } = fans[0];
+        if lowest.error <= ACCURACY * lowest.distance + ACCURACY_OF_RANGE * range
+            || shares[2] - shares[0] <= NARROWEST_FAN
+        {
             break;
         }
         let halves = fans.swap_remove(0).halves(known)?;

@@ -105,3 +105,12 @@ fn drag_goes_on_after_the_horizon() {
     };
     assert_close(first(with_drag("1 h")).distance, first(with_drag("30 h")).distance, 1e-6);
 }
+
+#[test]
+fn a_burn_at_the_target_itself_has_a_cut_off() {
+    let text = text("missions/drag-box-week").replace("[dynamics]", "[dynamics]\ninclination = \"51.6 deg\"");
+    let plan = read(&(text + "[flight]\nj2 = true\ncorrect = true")).solve().unwrap();
+    let failures = plan.safety().unwrap().failures;
+    assert_eq!(failures.len(), plan.impulses().len());
+    assert!(failures[0].distance < 1e-3, "{:?}", failures[0]);
+}
