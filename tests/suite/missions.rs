@@ -298,3 +298,25 @@ fn a_flat_optimum_gets_few_burns() {
     assert_optimal(&plan, 3.0, 1e-4);
     assert!(pieces(&plan) <= 2, "{plan}");
 }
+
+#[test]
+fn a_hold_of_a_place_holds_its_speed_to_the_last() {
+    // All thrust points up and the mass ends at rest, so it costs its weight for the whole time.
+    let falling = "A = [[0, 1], [0, 0]]\nB = [[0], [1]]\ndrift = [0, -1]";
+    let hold = "[[waypoints]]\ntime = 2\nstate = [1, \"free\"]\nhold = 1\n[solver]\ntolerance = 1e-6";
+    let plan = solved(&linear("end = 3", falling, "[0, 0]", "[\"free\", \"free\"]", hold));
+    assert_close(plan.cost(), 3.0, 1e-6);
+}
+
+#[test]
+fn a_hold_and_a_corridor_are_certified_under_other_norms_and_an_engine() {
+    let approach = text("missions/station-approach");
+    let variants = [
+        approach.replace("norm = 2", "norm = 1"),
+        approach.replace("norm = 2", "norm = \"inf\""),
+        approach + "[engine]\nmax_acceleration = 1e-3",
+    ];
+    for plan in variants.map(|text| solved(&text)) {
+        assert!(plan.impulses().len() + plan.arcs().len() <= 20, "{plan}");
+    }
+}

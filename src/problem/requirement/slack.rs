@@ -62,21 +62,35 @@ pub fn dips(vector: &[Series], floor: f64) -> Peaks {
     // The constant term of s_0 with its sign, and all others at their largest.
     if size(vector) - first[0].abs() - first[0] > floor {
         match vector {
-            [only] => extrema::peaks(&only.map(|c| -c), floor, None, &mut found),
-            _ => extrema::peaks(&Depth(vector), floor, None, &mut found),
-        };
+            [only] => _ = extrema::peaks(&only.map(|c| -c), floor, None, &mut found),
+            _ => found = dips_of_a_cone(vector, floor),
+        }
     }
+    found
+}
+
+/// A vector that slides along the cone and through its apex has no depth at any node, and a narrow dip where s_0 is least.
+fn dips_of_a_cone(vector: &[Series], floor: f64) -> Peaks {
+    let (mut found, mut behind) = (Peaks::new(), Peaks::new());
+    extrema::peaks(&Depth(vector), floor, None, &mut found);
+    if series::enclosure(&vector[0]) > 2.0 * vector[0][0] {
+        extrema::peaks(&vector[0].map(|c| -c), 0.0, None, &mut behind);
+    }
+    behind.iter_mut().for_each(|dip| dip.value = depth_at(vector, dip.x));
+    let seen = found.iter().map(|dip| dip.value).fold(floor, f64::max);
+    found.extend(behind.into_iter().filter(|dip| dip.value > seen));
     found
 }
 
 /// Where the depth is greatest, and a bound on it that is close.
 pub fn deepest(vector: &[Series]) -> (f64, f64) {
-    let (size, mut found) = (size(vector), Peaks::new());
+    let size = size(vector);
     if let [only] = vector {
         return extrema::maximum(&only.map(|c| -c), ACCURACY * size);
     }
-    let seen = extrema::peaks(&Depth(vector), f64::NEG_INFINITY, None, &mut found);
-    let x = found.iter().max_by(|a, b| a.value.total_cmp(&b.value)).map_or(-1.0, |peak| peak.x);
+    let found = dips_of_a_cone(vector, f64::NEG_INFINITY);
+    let deepest = found.iter().max_by(|a, b| a.value.total_cmp(&b.value));
+    let (x, seen) = deepest.map_or((-1.0, depth_at(vector, -1.0)), |dip| (dip.x, dip.value));
     // The depth is under a level if s_0 plus that level is positive, and its square is above |s_1|^2. Those are
     // polynomials, and are flat where the vector slides along the cone, so that they are quick to enclose.
     let is_bound = |level: f64| {
@@ -133,5 +147,14 @@ mod tests {
         assert!((0.0..1e-11).contains(&deepest(&sliding).1));
         let docking = [fitted(|x| 1.0 - x), fitted(|x| (1.0 - x) * x.sin()), series::ZERO];
         assert!((0.0..2e-6).contains(&deepest(&docking).1), "{:?}", deepest(&docking));
+    }
+
+    #[test]
+    fn a_narrow_pass_behind_the_apex_is_a_dip() {
+        let along = series::from_values(&TABLES.nodes.map(|x| (x - 0.73).powi(2) - 1e-4));
+        let vector = [along, along.map(|c| c * (1.0 - 1e-6)), series::ZERO];
+        let dip = dips(&vector, 1e-5)[0];
+        assert!((dip.x - 0.73).abs() < 1e-6 && (dip.value - 2e-4).abs() < 1e-9, "{dip:?}");
+        assert!((deepest(&vector).1 - 2e-4).abs() < 1e-8);
     }
 }

@@ -24,6 +24,13 @@ pub fn share_of(scene: &Scene, part: &Multiplier) -> f64 {
     scene.holder_of(part).map_or(0.0, |index| part.total() * scene.held[index].unit / scene.cost_unit)
 }
 
+/// That of each multiplier of a dual. Those of an equality that lasts cancel each other, and do not count.
+pub fn pressures(scene: &Scene, dual: &StatedDual) -> Vec<f64> {
+    let lasts = |index: usize| scene.held[index].is_hold();
+    let counted = dual.multipliers.iter().filter(|part| !scene.holder_of(part).is_some_and(lasts));
+    counted.map(|part| share_of(scene, part).abs()).collect()
+}
+
 impl Activity {
     pub fn new(scene: &Scene, support: &Support, primal: &Primal, duals: &[&StatedDual]) -> Self {
         let (count, least) = (support.nodes.len(), SIGNIFICANT * scene.accuracy().max(FINEST_BLUR));

@@ -33,6 +33,11 @@ fn has_channels(gauge: &dyn Gauge) -> bool {
     gauge.smooth().is_none() && gauge.facets().is_empty()
 }
 
+/// On [-1, 1], by the trapezoid rule.
+fn mean(places: &[f64], values: &[f64]) -> f64 {
+    places.windows(2).zip(values.windows(2)).map(|(x, y)| (x[1] - x[0]) * (y[0] + y[1]) / 4.0).sum()
+}
+
 impl<'a> Burn<'a> {
     /// An `interval` of no width makes an impulse. `count` is that of the stage's variables.
     pub fn new(scene: &Scene, span: &'a Span, interval: (f64, f64), degree: usize, count: &mut usize) -> Self {
@@ -117,13 +122,13 @@ impl<'a> Burn<'a> {
             return Default::default();
         };
         let (entries, (start, end)) = (self.polynomials.read(unknowns, self.unit * self.weights[0]), self.interval);
-        let places = interpolant::nodes(PLACES_OF_DEGREE * (self.polynomials.degree + 1));
+        let places = self.places();
         let beyond = |&x: &f64| {
             let values: Input = entries.iter().map(|entry| series::evaluate(entry, x)).collect();
             (p_norm::norm(&values[1..], norm.p) - values[0]).max(0.0)
         };
         let rates: Vec<f64> = places.iter().map(beyond).collect();
-        let total = places.windows(2).zip(&rates).map(|(pair, rate)| rate * (pair[1] - pair[0]) / 2.0).sum();
+        let total = mean(&places, &rates);
         let peaks =
             places[1..].iter().zip(rates.windows(3)).filter(|(_, near)| near[1] > near[0].max(near[2]).max(total));
         (
@@ -132,7 +137,27 @@ impl<'a> Burn<'a> {
         )
     }
 
-    /// The same holds of an engine's `limit`. These are the times at which it is passed by more than is allowed.
+    /// One polynomial cannot follow the length of an input closely, or its two signs. This is what the fuel costs beyond
+    /// what the input needs, and the plan does not pay it.
+    pub fn overpaid(&self, unknowns: &[f64]) -> f64 {
+        if self.polynomials.degree == 0 || self.gauge().thrusters() > 0 {
+            return 0.0;
+        }
+        let (entries, [u, _]) = (self.polynomials.read(unknowns, self.unit), self.read(unknowns, 1.0));
+        let spare = |&x: &f64| {
+            let fuel: f64 = entries[self.fuel_entries()].iter().map(|entry| series::evaluate(entry, x)).sum();
+            let input: Input = u.iter().map(|entry| series::evaluate(entry, x)).collect();
+            (fuel - self.gauge().fuel(&input, &[])).max(0.0)
+        };
+        let places = self.places();
+        self.weights[0] * mean(&places, &places.iter().map(spare).collect::<Vec<f64>>())
+    }
+
+    fn places(&self) -> Vec<f64> {
+        interpolant::nodes(PLACES_OF_DEGREE * (self.polynomials.degree + 1))
+    }
+
+    /// An engine's `limit` is held at samples too. These are the times at which it is passed by more than is allowed.
     pub fn breaches_of_limit(&self, unknowns: &[f64], limit: f64) -> Vec<Peak> {
         let (Some(norm), (start, end), mut breaches) = (self.gauge().smooth(), self.interval, Vec::new()) else {
             return Vec::new();

@@ -87,7 +87,7 @@ impl Draft {
     pub fn without_blur(self, scene: &mut Scene, log: &mut Log, ceiling: f64) -> Result<Self> {
         let mut tried = self.burns();
         for blur in [DUST].into_iter().chain(BLURS) {
-            let sharp = self.sharpened(blur);
+            let sharp = self.sharpened(scene, blur);
             if sharp.burns() != std::mem::replace(&mut tried, sharp.burns())
                 && sharp.burns() < self.burns()
                 && let Some(solved) = Self::settled(scene, log, sharp.support, ceiling)?
@@ -100,22 +100,27 @@ impl Draft {
 
     /// The same plan with only the burns that cost more than a share of it, and with no needless nodes. It is not solved
     /// again.
-    pub fn sharpened(&self, blur: f64) -> Self {
-        self.keeping(blur, None)
+    pub fn sharpened(&self, scene: &Scene, blur: f64) -> Self {
+        self.keeping(scene, blur, None)
     }
 
     /// The same for a plan that is to be changed further. Unstable dynamics magnify what is left out, and the first
     /// impulse can make up for that at almost no cost; so it then stays.
     pub fn trimmed(&self, scene: &Scene, blur: f64) -> Self {
         let first = self.support.nodes.iter().position(|node| node.has_impulse);
-        self.keeping(blur, first.filter(|_| scene.amplification() > UNSTABLE))
+        self.keeping(scene, blur, first.filter(|_| scene.amplification() > UNSTABLE))
     }
 
-    fn keeping(&self, blur: f64, spared: Option<usize>) -> Self {
+    fn keeping(&self, scene: &Scene, blur: f64, spared: Option<usize>) -> Self {
         let (mut support, least) = (self.support.clone(), blur * self.primal.cost());
         for (k, (node, usage)) in support.nodes.iter_mut().zip(&self.primal.usage).enumerate() {
             node.tight.clone_from(&usage.tight);
             node.has_impulse &= usage.costs()[0] > least || spared == Some(k);
+            // A hold cannot do without the least of its thrust.
+            let is_pinned = node.thrust.is_some()
+                && self.support.cells().contains(&k)
+                && !scene.pinning(&self.support, k).is_empty();
+            let least = if is_pinned { least.min(BLURS[0] * self.primal.cost()) } else { least };
             node.thrust = node.thrust.filter(|_| usage.costs()[1] > least);
         }
         support.remove_needless();

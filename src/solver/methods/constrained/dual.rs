@@ -8,6 +8,7 @@
 //! then its node, and its state is the costate of z.
 
 use super::polynomials::Polynomials;
+use super::rates::{Rate, with_times_of};
 use super::scan::{Peak, PrimerScan};
 use super::scene::{Held, Scene, Side, TargetEnd};
 use super::support::{Support, span_at};
@@ -79,6 +80,8 @@ struct Builder<'a> {
     target_ends: Vec<TargetEnd>,
     masses: Vec<Part>,
     densities: Vec<Part>,
+    /// Each with its variable.
+    dipoles: Vec<(Rate, usize)>,
     /// For each channel with a limit of its own; and the excess that a variable of 1 stands for.
     excess: Option<(Polynomials, f64)>,
 }
@@ -115,6 +118,13 @@ pub fn solve(scene: &Scene, support: &Support, detail: Detail, log: &Log) -> Res
             }
             add_multipliers(&mut stated.multipliers, held, part.interval, entries);
         }
+        for &(rate, variable) in &builder.dipoles {
+            let held = &scene.held[rate.index];
+            let mass = solution.unknowns(k)[variable] * rate.factor() * unit / held.unit;
+            for (time, mass) in rate.times.into_iter().zip([-mass, mass]) {
+                add_multipliers(&mut stated.multipliers, held, (time, time), vec![vec![mass]]);
+            }
+        }
     }
     Ok(Dual { stated, is_ray, strays })
 }
@@ -124,7 +134,7 @@ fn add_multipliers(all: &mut Vec<Multiplier>, held: &Held, interval: (f64, f64),
     if held.requirement.is_equality() {
         let signed = series::padded(&entries[0]);
         let accuracy = f64::EPSILON * series::enclosure(&signed);
-        let (lift, mirror) = (-minimum(&signed, accuracy).1, Label { bound: Label::MAX, ..held.form.label.clone() });
+        let (lift, mirror) = (-minimum(&signed, accuracy).1, held.opposite());
         if minimum(&signed.map(|c| -c), accuracy).1 >= 0.0 {
             dense::scale(&mut entries[0], -1.0);
             return all.push(Multiplier::new(&mirror, interval, entries));
@@ -168,6 +178,10 @@ impl<'a> Builder<'a> {
                 )
             })
             .collect();
+        let mut rates = if is_last { Vec::new() } else { Rate::in_cell(scene, support, k) };
+        rates.retain(|rate| !scene.held[rate.index].is_mirror());
+        let dipoles: Vec<(Rate, usize)> = rates.into_iter().zip(count..).collect();
+        count += dipoles.len();
         let cell_span = if is_last { None } else { support.span_of(problem, k) };
         let excess = cell_span.zip(scene.limit).filter(|_| node.thrust.is_some()).map(|(span, limit)| {
             let channels = if span.gauge.shares_limit() { 1 } else { span.gauge.channels() };
@@ -179,7 +193,7 @@ impl<'a> Builder<'a> {
         });
 
         let stage = Stage::new(count, scene.state_units.len());
-        let mut builder = Self { scene, stage, target_ends, masses, densities, excess };
+        let mut builder = Self { scene, stage, target_ends, masses, densities, dipoles, excess };
         if is_last {
             builder.begin();
         } else {
@@ -233,15 +247,29 @@ impl<'a> Builder<'a> {
         }
     }
 
+    /// A mass of a `factor` times the variables from the `first` on, at the time that has been reached.
+    fn add_mass(&mut self, held: &Held, first: usize, time: f64, factor: f64) {
+        let elapsed = self.scene.elapsed(time);
+        let (mut rows, bounds) = (held.form.rows.at(elapsed), held.form.bound.at(elapsed));
+        dense::scale(&mut rows, factor / held.unit);
+        for (entry, (row, bound)) in rows.chunks_exact(self.scene.state_units.len()).zip(bounds).enumerate() {
+            self.add_cut(first + entry, time, row, factor * bound / held.unit);
+        }
+    }
+
+    fn add_poles(&mut self, time: f64) {
+        for (rate, variable) in self.dipoles.clone() {
+            for (_, sign) in rate.times.into_iter().zip([-1.0, 1.0]).filter(|pole| pole.0 == time) {
+                self.add_mass(&self.scene.held[rate.index], variable, time, sign * rate.factor());
+            }
+        }
+    }
+
     fn add_masses(&mut self, time: f64, side: Side) {
         let (scene, masses) = (self.scene, std::mem::take(&mut self.masses));
         for part in masses.iter().filter(|part| part.side == side) {
-            let (held, elapsed) = (&scene.held[part.index], scene.elapsed(time));
-            let (mut rows, bounds) = (held.form.rows.at(elapsed), held.form.bound.at(elapsed));
-            dense::scale(&mut rows, 1.0 / held.unit);
-            for (entry, (row, bound)) in rows.chunks_exact(scene.state_units.len()).zip(bounds).enumerate() {
-                self.add_cut(part.polynomials.first + entry, time, row, bound / held.unit);
-            }
+            let held = &scene.held[part.index];
+            self.add_mass(held, part.polynomials.first, time, 1.0);
             require_admissible(&mut self.stage, held, &part.polynomials, &[]);
         }
         self.masses = masses;
@@ -274,9 +302,15 @@ impl<'a> Builder<'a> {
             (NUDGE * scene.problem.setting.horizon.resolution()).min((end - start) / 4.0),
             span.filter(|_| scene.limit.is_none() || self.excess.is_some()),
         );
-        let mut reached = end;
-        for time in [end - nudge].into_iter().chain(samples.into_iter().rev()).chain([start + nudge]) {
-            let Some(span) = span.filter(|_| time <= reached && time >= start + nudge) else { continue };
+        self.dipoles.iter().for_each(|dipole| self.stage.require(Cone::Free)[dipole.1] = 1.0);
+        let (rates, mut reached): (Vec<Rate>, _) = (self.dipoles.iter().map(|dipole| dipole.0).collect(), end);
+        let samples = samples.into_iter().filter(|time| (start + nudge..=end - nudge).contains(time));
+        for (time, is_sample) in with_times_of(&rates, samples.chain([start + nudge, end - nudge])).into_iter().rev() {
+            if !is_sample {
+                self.retreat(time, std::mem::replace(&mut reached, time));
+                self.add_poles(time);
+            }
+            let Some(span) = span.filter(|_| is_sample) else { continue };
             self.retreat(time, std::mem::replace(&mut reached, time));
             let is_check = support.nodes[k].checks.iter().any(|check| check.time == time);
             let guide = detail.guide.filter(|_| !is_check).and_then(|guide| guide.at(scene.elapsed(time)));

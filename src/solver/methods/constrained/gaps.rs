@@ -81,7 +81,8 @@ impl Gaps {
             gaps.within[cell] += limit * primer.excess(scene, scene.elapsed(start), scene.elapsed(end));
         }
         for part in &primer.dual.multipliers {
-            let Some(index) = scene.holder_of(part) else { continue };
+            // The slack of a hold is its margin, which no finer support mends.
+            let Some(index) = scene.holder_of(part).filter(|&index| !scene.held[index].is_hold()) else { continue };
             let (start, end, slack) = (scene.elapsed(part.start), scene.elapsed(part.end), &path.slacks[index]);
             let multiplier = Piece::exact(start, end, part.series());
             if start == end {

@@ -9,7 +9,7 @@
 //! | File | Job |
 //! |---|---|
 //! | `scene`, `support` | The problem in the programs' units; the times in use |
-//! | `polynomials`, `burn`, `primal`, `dual` | The two programs and their variables |
+//! | `polynomials`, `burn`, `rates`, `primal`, `dual` | The two programs and their variables |
 //! | `scan`, `gaps`, `activity` | What a solution does between the times in use, and at them |
 //! | `seeds`, `refine`, `search` | The first support, the next one, and the loop |
 //! | `conflict` | The proof that there is no plan |
@@ -30,6 +30,7 @@ mod gaps;
 mod merge;
 mod polynomials;
 mod primal;
+mod rates;
 mod refine;
 mod scan;
 mod scene;

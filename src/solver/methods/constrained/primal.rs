@@ -4,7 +4,10 @@
 //! them. The multipliers of those rows are masses, and with the costate they are a dual of the problem in continuous
 //! time.
 
+use std::collections::BTreeMap;
+
 use super::burn::Burn;
+use super::rates::{Rate, with_times_of};
 use super::scan::Peak;
 use super::scene::{Scene, Side, TargetEnd};
 use super::support::{Node, Support, span_at};
@@ -58,6 +61,8 @@ pub struct Primal {
     /// The part of the cost that the program has not seen, and where it arises if it matters: see [`Burn::unpaid`].
     pub unpaid: f64,
     pub strays: Vec<Peak>,
+    /// What the margins of the equalities save, to first order.
+    pub undercut: f64,
     /// Of the engine's limit.
     pub breaches: Vec<Peak>,
     pub dual: StatedDual,
@@ -86,6 +91,7 @@ impl Primal {
 #[derive(Clone, Copy)]
 enum Meaning {
     Requirement { index: usize, time: f64 },
+    Rate(Rate),
     Target { state: usize, sign: f64 },
 }
 
@@ -116,6 +122,7 @@ pub fn solve(scene: &Scene, support: &Support, goal: Goal, log: &Log) -> Result<
             builder.read(node.time, (solution.unknowns(k), solution.slacks(k)), limit, &mut primal)
         });
         primal.usage.extend(scene.tail.clone());
+        primal.undercut = built.iter().enumerate().map(|(k, builder)| builder.undercut(solution.multipliers(k))).sum();
         let least = UNPAID_SHARE * scene.tolerance * primal.cost();
         primal.strays.retain(|peak| peak.height > least && primal.unpaid > least);
     }
@@ -131,6 +138,12 @@ fn dual_of(scene: &Scene, built: &[Builder], solution: &Solution) -> StatedDual 
             match meaning {
                 Meaning::Target { state, sign } => {
                     dual.costate[state] += sign * values[0] * unit / scene.state_units[state]
+                }
+                Meaning::Rate(rate) => {
+                    let held = &scene.held[rate.index];
+                    let mass = [values[0] * rate.factor() * unit / held.unit];
+                    dual.multipliers.push(Multiplier::mass(&held.opposite(), rate.times[0], &mass));
+                    dual.multipliers.push(Multiplier::mass(&held.form.label, rate.times[1], &mass));
                 }
                 Meaning::Requirement { index, time } => {
                     let held = &scene.held[index];
@@ -186,9 +199,18 @@ impl<'a> Builder<'a> {
             primal.unpaid += unpaid;
             primal.strays.extend(strays);
             primal.breaches.extend(limit.map_or(Vec::new(), |limit| burn.breaches_of_limit(unknowns, limit)));
-            (burn.cost(unknowns) + unpaid, burn.arc(unknowns))
+            (burn.cost(unknowns) + unpaid - burn.overpaid(unknowns), burn.arc(unknowns))
         });
         primal.usage.push(Usage { impulse, arc, tight: self.tight_at(node, slacks) });
+    }
+
+    fn undercut(&self, multipliers: &[f64]) -> f64 {
+        let of_row = |&(row, meaning): &(usize, Meaning)| {
+            let (Meaning::Requirement { index, .. } | Meaning::Rate(Rate { index, .. })) = meaning else { return None };
+            let held = Some(&self.scene.held[index]).filter(|held| held.is_hold())?;
+            Some(multipliers[row] * held.margin / held.unit)
+        };
+        self.scene.cost_unit * self.meanings.iter().filter_map(of_row).sum::<f64>()
     }
 
     fn tight_at(&self, node: f64, slacks: &[f64]) -> Vec<usize> {
@@ -222,18 +244,34 @@ impl<'a> Builder<'a> {
         forms
     }
 
+    /// The forms of a requirement's slack, from those of the `state` at that time.
+    fn slack(&self, index: usize, time: f64, state: &[f64]) -> Vec<f64> {
+        let (form, elapsed, length) = (self.scene.held[index].form, self.scene.elapsed(time), self.stage.form_length());
+        let mut forms = dense::multiply(&form.rows.at(elapsed), state, self.scene.state_units.len());
+        forms.chunks_exact_mut(length).zip(form.bound.at(elapsed)).for_each(|(form, b)| form[length - 1] -= b);
+        forms
+    }
+
+    /// Holds a rate, given the forms of the state at its two times.
+    fn require_rate(&mut self, rate: Rate, states: [&[f64]; 2]) {
+        let (held, [first, second]) =
+            (&self.scene.held[rate.index], [0, 1].map(|k| self.slack(rate.index, rate.times[k], states[k])));
+        self.meanings.push((self.stage.row_count(), Meaning::Rate(rate)));
+        let row = self.stage.require(Cone::Nonnegative);
+        dense::add_scaled(row, rate.factor() / held.unit, &dense::difference(&second, &first));
+        row[first.len() - 1] += held.margin / held.unit;
+    }
+
     /// Holds the requirements with these numbers at the time that has been reached.
     fn require(&mut self, time: f64, indices: impl Iterator<Item = usize>) {
         let (scene, length, mut state) = (self.scene, self.stage.form_length(), None);
         for index in indices {
-            let (held, elapsed) = (&scene.held[index], scene.elapsed(time));
+            let held = &scene.held[index];
             let is_exact = held.form.is_instant() && held.requirement.is_equality();
             if is_exact && held.is_mirror() {
                 continue;
             }
-            let state = state.get_or_insert_with(|| self.state(time));
-            let mut forms = dense::multiply(&held.form.rows.at(elapsed), state, scene.state_units.len());
-            forms.chunks_exact_mut(length).zip(held.form.bound.at(elapsed)).for_each(|(form, b)| form[length - 1] -= b);
+            let mut forms = self.slack(index, time, state.get_or_insert_with(|| self.state(time)));
             forms[length - 1] += if is_exact { 0.0 } else { held.margin };
             self.meanings.push((self.stage.row_count(), Meaning::Requirement { index, time }));
             dense::add_scaled(
@@ -279,7 +317,13 @@ impl<'a> Builder<'a> {
         }
         let covering: Vec<usize> = (0..scene.held.len()).filter(|&i| scene.held[i].covers((start, end))).collect();
         let (Node { near, checks, .. }, mut reached) = (&support.nodes[k], start);
-        for time in samples {
+        let (rates, mut states) = (Rate::in_cell(scene, support, k), BTreeMap::new());
+        for (time, is_sample) in with_times_of(&rates, samples) {
+            if !is_sample {
+                self.advance(std::mem::replace(&mut reached, time), time);
+                states.insert(time.to_bits(), self.state(time));
+                continue;
+            }
             let own = &checks[checks.partition_point(|check| check.time < time)..];
             let own = || own.iter().take_while(|check| check.time == time);
             let is_wanted =
@@ -289,6 +333,9 @@ impl<'a> Builder<'a> {
                 self.advance(std::mem::replace(&mut reached, time), time);
                 self.require(time, wanted);
             }
+        }
+        for rate in rates {
+            self.require_rate(rate, rate.times.map(|time| &states[&time.to_bits()][..]));
         }
         self.advance(reached, end);
     }

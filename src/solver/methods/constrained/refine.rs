@@ -4,6 +4,7 @@ use super::activity::Activity;
 use super::dual::PRIMER_DEGREES;
 use super::gaps::Gaps;
 use super::primal::Primal;
+use super::rates;
 use super::scan::{Peak, PrimerScan};
 use super::scene::Scene;
 use super::support::{Check, Support};
@@ -301,6 +302,7 @@ impl<'a> Refinement<'a> {
             is_finer |= self.support.add_check(check);
         }
         let (start, end) = (scene.problem.start(), scene.problem.end());
+        self.nodes.retain(|&time| !rates::is_in_the_way(scene, self.support, time));
         for time in Piecewise::edges_among(self.nodes, start, end) {
             if let Some(node) = self.support.insert(time) {
                 (self.support.nodes[node].has_impulse, is_finer) = (scene.limit.is_none(), true);

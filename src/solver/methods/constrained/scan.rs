@@ -79,13 +79,14 @@ impl PathScan {
             let slack = slack_along(problem, &path, held.requirement, held.elapsed)?;
             let allowance = flown.allowance(held.requirement, &slack)?;
             let (mut least_allowed, mut sizes) = (f64::INFINITY, Vec::new());
+            let is_rough = scene.is_rough && !(scene.holds_tightly && held.is_hold());
             let mut allowed_at = |piece: &Piece, time: f64| {
                 let (start, end) = allowance.part_at(piece, time);
                 let (allowed, size) = allowance.with_size(start, end);
-                let allowed = if scene.is_rough { allowed.max(ROUGH_BREACH * scene.tolerance * size) } else { allowed };
+                let allowed = if is_rough { allowed.max(ROUGH_BREACH * scene.tolerance * size) } else { allowed };
                 least_allowed = least_allowed.min(allowed);
                 sizes.push(size);
-                if scene.is_rough { allowed.max(scene.rough_breach * size) } else { allowed }
+                if is_rough { allowed.max(scene.rough_breach * size) } else { allowed }
             };
             for (piece, x) in [(slack.first(), -1.0), (slack.get(slack.len() / 2), 0.0), (slack.last(), 1.0)] {
                 piece.map(|piece| allowed_at(piece, piece.time(x)));

@@ -40,7 +40,11 @@ pub struct Scene<'a> {
     pub rough_breach: f64,
     /// Whether the inequalities have their margins. The equalities always do.
     pub has_margins: bool,
-    /// And the least accuracy of its program, while the gap is wide.
+    /// Whether even a rough plan keeps its holds as the verifier wants them.
+    pub holds_tightly: bool,
+    /// Whether equalities have their [rates](super::rates) held.
+    pub holds_rates: bool,
+    /// The least accuracy of a rough plan's program, while the gap is wide.
     pub coarseness: f64,
     pub cost_unit: f64,
     pub state_units: Vec<f64>,
@@ -89,6 +93,16 @@ impl Held<'_> {
         self.from <= start && end <= self.to
     }
 
+    /// Whether it is an equality that lasts.
+    pub fn is_hold(&self) -> bool {
+        self.requirement.is_equality() && !self.form.is_instant()
+    }
+
+    /// The label of the other side of an equality.
+    pub fn opposite(&self) -> Label {
+        Label { bound: if self.is_mirror() { Label::MIN } else { Label::MAX }, ..self.form.label.clone() }
+    }
+
     /// Whether this is the side of an equality that is left out where the other stands for both.
     pub fn is_mirror(&self) -> bool {
         self.requirement.is_equality() && self.form.label.bound == Label::MAX
@@ -123,6 +137,8 @@ impl<'a> Scene<'a> {
             rough_breach: 0.0,
             coarseness: 0.0,
             has_margins: true,
+            holds_tightly: false,
+            holds_rates: problem.requirements().any(|(own, _)| own.is_equality() && !own.form().is_instant()),
             cost_unit: f64::MIN_POSITIVE,
             state_units: vec![1.0; problem.sizes().0],
             sensitivities: moment.sensitivities(),
@@ -131,7 +147,11 @@ impl<'a> Scene<'a> {
 
     pub fn accuracy(&self) -> f64 {
         let up_to = |coarsest: f64| (ACCURACY_OF_TOLERANCE * self.tolerance).clamp(FINEST_ACCURACY, coarsest);
-        if self.is_rough { up_to(ROUGH_ACCURACY).max(self.coarseness) } else { up_to(COARSEST_ACCURACY) }
+        if self.is_rough && !self.holds_tightly {
+            up_to(ROUGH_ACCURACY).max(self.coarseness)
+        } else {
+            up_to(COARSEST_ACCURACY)
+        }
     }
 
     pub fn elapsed(&self, time: f64) -> f64 {
@@ -180,10 +200,14 @@ impl<'a> Scene<'a> {
         dense::multiply(&rows, input, n).iter().zip(terms).any(|(effect, terms)| effect.abs() > DIRECT * terms)
     }
 
+    pub fn is_moved_by_an_impulse(&self, held: &Held, time: f64) -> bool {
+        self.problem.input_matrix(time).is_ok_and(|input| self.moves_at_once(held, time, &input))
+    }
+
     /// Whether a requirement of that instant sees an impulse at a time, and not one a moment later.
     pub fn binds_an_impulse_at(&self, time: f64) -> bool {
         let mut instants = self.held.iter().filter(|held| held.form.is_instant() && held.from == time);
-        instants.any(|held| self.problem.input_matrix(time).is_ok_and(|input| self.moves_at_once(held, time, &input)))
+        instants.any(|held| self.is_moved_by_an_impulse(held, time))
     }
 
     /// Whether a burn a moment away from a time can do what one at it cannot.

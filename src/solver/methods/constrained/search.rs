@@ -1,6 +1,6 @@
 //! The rounds of exchange, until the plan keeps every requirement and the bound has come near its cost.
 
-use super::activity::{Activity, share_of};
+use super::activity::{Activity, pressures};
 use super::conflict;
 use super::draft::Draft;
 use super::dual::{self, Detail};
@@ -23,6 +23,8 @@ const STALLED_SHARE: f64 = 0.7;
 /// The share of the tolerance that the breaches of a rough plan may hide; and the most that one may be, likewise.
 const BREACH_SHARE: f64 = 0.1;
 const ROUGHEST: f64 = 1.0;
+/// Holds are tightened once the gap is under so many times what their margins save.
+const GAP_OF_UNDERCUT: f64 = 30.0;
 /// The search ends with breaches of up to so many times that, since making the plan short mends them anyway.
 const NEARLY_KEPT: f64 = 3.0;
 /// The programs are solved to this share of the last gap, or to the second figure if that is finer.
@@ -180,11 +182,21 @@ impl<'a> Search<'a, '_> {
         }
     }
 
+    /// Whether the margins of a rough plan's holds hide so much of the cost that the gap says little.
+    fn must_tighten(&self, primal: &Primal, bound: f64) -> bool {
+        let scene = &*self.scene;
+        scene.is_rough
+            && !scene.holds_tightly
+            && primal.undercut > SEARCH_SHARE * scene.tolerance * primal.cost()
+            && primal.cost() - bound < GAP_OF_UNDERCUT * primal.undercut
+    }
+
     /// A round whose program has a plan. Whether to go on.
     fn improve(&mut self, primal: Primal) -> Result<bool> {
         let cost = primal.cost();
         // A breach costs about its depth times the multipliers. Where those are small, a rough plan may be rougher.
-        let pressure: f64 = primal.dual.multipliers.iter().map(|part| share_of(self.scene, part).abs()).sum();
+        let shares = pressures(self.scene, &primal.dual);
+        let pressure: f64 = shares.iter().sum();
         self.scene.rough_breach = self.scene.tolerance * (BREACH_SHARE / pressure).min(ROUGHEST);
         let path = PathScan::of(self.scene, &primal)?;
         let worst_breach = path.breaches.first().map_or(0.0, |peak| peak.height);
@@ -192,12 +204,7 @@ impl<'a> Search<'a, '_> {
         let own = PrimerScan::new(self.scene, primal.dual.clone(), false)?;
         let mut peaks = telling_peaks(self.scene, &own);
         peaks.retain(|peak| !self.support.rides_at(peak.time));
-        let pressing = primal
-            .dual
-            .multipliers
-            .iter()
-            .filter(|part| share_of(self.scene, part) > pressure * PRESSING_SHARE)
-            .count();
+        let pressing = shares.iter().filter(|&&share| share > pressure * PRESSING_SHARE).count();
         peaks.truncate(FEWEST_PEAKS.max(pressing));
         let is_early = peaks.first().is_some_and(|peak| peak.height > 1.0 + EARLY_PEAK) && self.stalled_rounds == 0;
         let budget = self.scene.tolerance * cost * if self.stalled_rounds > 0 { STALLED_SHARE } else { SEARCH_SHARE };
@@ -215,7 +222,11 @@ impl<'a> Search<'a, '_> {
         let best_bound = known_bound.max(bound.value);
         self.log.report(cost, best_bound, || format!("breach {worst_breach:.1e} of what is allowed"));
 
-        let draft = Draft { support: self.support.clone(), primal, is_kept: worst_breach <= NEARLY_KEPT };
+        let tightens = self.must_tighten(&primal, best_bound);
+        if tightens {
+            (self.found.draft, self.least_error) = (None, f64::INFINITY);
+        }
+        let draft = Draft { support: self.support.clone(), primal, is_kept: worst_breach <= NEARLY_KEPT && !tightens };
         let best_cost =
             self.found.draft.iter().chain([&draft]).filter(|draft| draft.is_kept).map(|draft| draft.primal.cost());
         let is_done = best_cost.fold(f64::INFINITY, f64::min) - best_bound <= budget;
@@ -236,17 +247,21 @@ impl<'a> Search<'a, '_> {
                 false,
             );
             gaps.inspect(|gaps| refinement.close(gaps, budget / 2.0, &draft.primal, primer));
-            if stirs || refinement.is_empty() {
+            if stirs || refinement.is_empty() && !tightens {
                 refinement.stir();
             }
             refinement.finish(Some(primer).filter(|_| self.stalled_rounds < STIR_AFTER / 2))
         };
+        if tightens {
+            self.scene.holds_tightly = true;
+            PathScan::of(self.scene, &draft.primal)?;
+        }
         if self.found.draft.as_ref().is_none_or(|best| !best.is_kept || draft.is_kept && cost < best.primal.cost()) {
             self.found.draft = Some(draft);
         }
         self.keep_bound(bound);
         self.scene.coarseness = (ACCURACY_OF_GAP * (1.0 - best_bound / cost)).min(COARSEST_ACCURACY);
-        Ok(goes_on)
+        Ok(goes_on || tightens)
     }
 
     /// A round whose program has no plan: either the support is too coarse, or there is none. Whether to go on.
@@ -261,6 +276,10 @@ impl<'a> Search<'a, '_> {
                 Some(limit) => limit * primer.excess(self.scene, start, end) < primer.objective,
                 None => primer.height() * self.scene.cost_unit < PROMISING_RAY * primer.objective,
             };
+            // The large masses of a rate would hide a primer that does not cancel, so no proof may have them.
+            if is_promising && std::mem::take(&mut self.scene.holds_rates) {
+                return Ok(true);
+            }
             if is_promising && self.failed_proofs < conflict::MOST_ATTEMPTS {
                 self.found.proof = conflict::prove(self.scene, self.verifier, self.log, &self.support, &primer.dual)?;
                 self.failed_proofs += 1;

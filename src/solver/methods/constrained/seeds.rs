@@ -26,9 +26,11 @@ pub fn support(scene: &Scene, hint: &Controls, times: &[f64], breaches: &[Peak])
             }
         }
     }
+    let is_in_a_hold = |time: f64| scene.held.iter().any(|held| held.is_hold() && held.covers((time, time)));
     hint.arcs
         .iter()
         .flat_map(|arc| [arc.start, arc.end])
+        .filter(|&time| !is_in_a_hold(time))
         .chain(times.iter().copied())
         .for_each(|time| _ = support.insert(time));
     let spacing = (horizon.1 - horizon.0) / count;

@@ -78,7 +78,7 @@ pub fn shortest(
         return Ok(best);
     }
     // The solve has been stopped. Most burns of the search's plan are blur, and it may do as well without them.
-    let sharp = judged(scene, verifier, log, &fine.sharpened(BLURS[0]))?;
+    let sharp = judged(scene, verifier, log, &fine.sharpened(scene, BLURS[0]))?;
     let whole = (is_near && sharp.gap.is_none()).then(|| judged(scene, verifier, log, &fine)).transpose()?;
     Ok(whole.filter(|whole| whole.gap.is_some()).unwrap_or(sharp))
 }
