@@ -21,6 +21,7 @@ pub const SERIES: usize = 2_000_000;
 /// Times in use at once in the search for a plan that keeps the constraints.
 pub const NODES: usize = 50_000;
 pub const ORBITS: f64 = 20_000.0;
+pub const DRIFT_ORBITS: f64 = 2_000.0;
 pub const HIERARCHY_POINTS: usize = 1_001;
 pub const GRID_POINTS: usize = 200_000;
 pub const SAMPLES: usize = 1_000_000;

@@ -113,6 +113,16 @@ impl Workshop<'_> {
         Linearised::new(self.world, controls, flight, if self.has_been_low { altitude } else { Altitude::Free })
     }
 
+    pub fn start_afresh(&mut self) {
+        (self.has_been_low, self.trust) = (false, Trust::default());
+    }
+
+    /// The best impulses in free space of a linearised problem.
+    pub fn relaxed(&mut self, about: &Linearised) -> Result<Record> {
+        let (problem, options) = (&about.model.problem, self.options_for(&about.model.problem));
+        about.model.solve_relaxation(problem, self.log, &options)
+    }
+
     /// The optimum of the problem linearised about a flight, within the [`Trust`] in that.
     pub fn solve(&mut self, about: &Linearised, flight: &Trajectory, earlier: &Record) -> Result<Record> {
         let problem = self.trust.narrowed(self.world, &about.model.problem, &flight.path.last)?;

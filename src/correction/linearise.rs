@@ -25,6 +25,8 @@ const FLOOR_CLEARANCE: f64 = 2e-5;
 
 /// Of an entry of A, as a share of the largest in its block.
 const ROUNDING: f64 = 2.0 * f64::EPSILON;
+/// An entry of w within so many times its rounding is zero, so that a state which nothing moves stays where it is.
+const IDLE_ENTRY: f64 = 4.0;
 
 /// Whether the linear problem holds the least altitude.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -85,10 +87,18 @@ fn expanded(world: &World, piece: &Piece) -> (Piece, Piece) {
     let mut a = Piece::through(piece.start, piece.end, |node| &expansions[node].matrix);
     drop_rounding(&mut a, world.problem.sizes().1);
     let mut w = Piece::through(piece.start, piece.end, |node| &expansions[node].remainder);
-    // The remainder is a difference of terms as large as A X, and has their rounding.
-    let size = dense::absolute(&equations.local(&pair_at(&values, POINTS / 2)));
+    // The remainder is a difference of terms as large as A X, and has their rounding. The turning of the axes mixes that
+    // of all lengths, and of all speeds.
+    let local = equations.local(&pair_at(&values, POINTS / 2));
+    let size: Vec<f64> =
+        local.chunks(local.len() / 2).flat_map(|kind| vec![dense::max_abs(kind); kind.len()]).collect();
     let terms = dense::apply(&dense::absolute(&expansions[POINTS / 2].matrix), &size);
     w.error = terms.iter().zip(&w.series).map(|(term, own)| f64::EPSILON * (term + series::enclosure(own))).collect();
+    for (entry, error) in w.series.iter_mut().zip(&w.error) {
+        if series::enclosure(entry) <= IDLE_ENTRY * error {
+            entry.fill(0.0);
+        }
+    }
     (a, w)
 }
 

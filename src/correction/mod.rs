@@ -9,7 +9,7 @@
 //! | File | Job |
 //! |---|---|
 //! | `linearise`, `chart` | The linear problem about a flight; the same in relative elements |
-//! | `start`, `trust` | The first plans, from the stated model; how far the next may move the end |
+//! | `start`, `transfer`, `trust` | The first plans, from the stated model or from Lambert's problem; how far the next may move the end |
 //! | `burns`, `shot`, `step` | A plan as a few numbers; what it must hit; a quadratic program in them |
 //! | `curvature`, `newton` | What gravity adds to the second derivatives; the steps that land a plan and make it cheaper |
 //! | `landing`, `rounds` | The loop that lands a plan; the whole course |
@@ -24,4 +24,5 @@ pub mod rounds;
 mod shot;
 mod start;
 mod step;
+mod transfer;
 mod trust;

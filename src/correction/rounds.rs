@@ -6,6 +6,7 @@ use super::linearise::{Altitude, Linearised};
 use super::newton::{Newton, aimed};
 use super::shot::Marks;
 use super::start::{Start, starts};
+use super::transfer::two_impulses;
 use super::trust::Trust;
 use crate::digits::counted;
 use crate::error::Result;
@@ -37,6 +38,12 @@ const STIFFENING: f64 = 4.0;
 const DOUBT: f64 = 0.02;
 const DOUBT_OF_SPEED: f64 = 4.0;
 const MOST_DOUBT: f64 = 0.5;
+/// From this share of the speed of the orbit on, the stated model's plan may be no start at all.
+const FAR: f64 = 0.1;
+/// With an optimal plan in hand, a way is given up if a round after its first changes the cost by this factor.
+const WANDERING: f64 = 1.25;
+/// Rounds from a transfer may spend so many times its own change of velocity.
+const OF_TRANSFER: f64 = 1.5;
 
 /// `problem` is the `stated` one, or differs from it in its boundary alone.
 pub fn solve(stated: &Prepared, problem: &Problem, mut log: Log, options: &Options) -> Result<Plan> {
@@ -48,20 +55,31 @@ pub fn solve(stated: &Prepared, problem: &Problem, mut log: Log, options: &Optio
         let _ = first.count_the_floor(&mut course.shop);
         starts.sort_by(|a, b| a.estimate.total_cmp(&b.estimate));
     }
-    for (rank, mut start) in starts.into_iter().enumerate() {
-        (course.shop.has_been_low, course.shop.trust) = (false, Trust::default());
+    let is_far = starts[0].estimate.is_finite() && starts[0].estimate > FAR * world.orbit_speed();
+    if is_far {
+        course.try_a_transfer(&starts[0]);
+    }
+    let to_beat = course.best.as_ref().filter(|_| course.has_an_optimum()).and_then(|best| best.cost);
+    for (rank, start) in
+        starts.iter_mut().enumerate().filter(|(_, start)| to_beat.is_none_or(|cost| start.estimate < cost))
+    {
+        course.shop.start_afresh();
         let is_promising = rank == 0
-            || course.may_gain_by(&start)
+            || course.may_gain_by(start)
                 && start.count_the_floor(&mut course.shop).is_ok()
-                && course.may_gain_by(&start);
+                && course.may_gain_by(start);
         if is_promising {
             let first = start.plan(stated, &mut course.shop)?;
-            course.first_plan.get_or_insert_with(|| first.controls.clone());
-            // A flight that falls into a body, or tables past their limits, end this way and not the solve.
-            if let Err(error) = course.follow(first) {
-                course.obstacle = Some(error.headline());
-            }
+            course.first_plan.get_or_insert_with(|| first.clone());
+            course.attempt(first, false);
         }
+    }
+    // A guide misleads where the target itself strays from the stated orbit, as J2 makes it do on a long ellipse.
+    if let Some(first) = course.first_plan.clone().filter(|_| course.lacks_a_plan() && problem.flight_j2()) {
+        course.attempt(Iterate { guide: None, ..first }, false);
+    }
+    if !is_far && course.lacks_a_plan() {
+        course.try_a_transfer(&starts[0]);
     }
     let record = course.conclude()?.made_by(ALGORITHM);
     Ok(Plan::logged(problem.clone(), record, log))
@@ -96,7 +114,9 @@ struct Course<'a> {
     /// The gap at which the work ends.
     goal: f64,
     best: Option<Record>,
-    first_plan: Option<Controls>,
+    first_plan: Option<Iterate>,
+    /// What a round may spend, if that is more than the speed of the orbit.
+    speed_of_transfer: f64,
     /// What last stood in the way.
     obstacle: Option<String>,
 }
@@ -115,7 +135,7 @@ impl<'a> Course<'a> {
             linearisations: 0,
             tolerance,
         };
-        Ok(Self { shop, goal: GOAL * tolerance, best: None, first_plan: None, obstacle: None })
+        Ok(Self { shop, goal: GOAL * tolerance, best: None, first_plan: None, speed_of_transfer: 0.0, obstacle: None })
     }
 
     fn may_gain_by(&self, start: &Start) -> bool {
@@ -133,8 +153,32 @@ impl<'a> Course<'a> {
         }
     }
 
-    fn follow(&mut self, mut plan: Iterate) -> Result<()> {
-        let mut is_settled = false;
+    fn lacks_a_plan(&self) -> bool {
+        !self.shop.log.must_stop() && self.best.as_ref().is_none_or(|best| best.gap.is_none())
+    }
+
+    fn has_an_optimum(&self) -> bool {
+        self.best.as_ref().is_some_and(|best| best.status() == Status::Optimal)
+    }
+
+    fn try_a_transfer(&mut self, start: &Start) {
+        self.shop.log.enter(StageName::Correct);
+        if let Some(controls) = two_impulses(self.shop.world) {
+            self.speed_of_transfer = OF_TRANSFER * controls.delta_v();
+            let plan = Iterate { controls, guide: None, linear: start.relaxed.clone() };
+            self.attempt(plan, self.shop.world.problem.is_plain());
+        }
+    }
+
+    /// A flight that falls into a body, or tables past their limits, end this attempt and not the solve.
+    fn attempt(&mut self, plan: Iterate, is_settled: bool) {
+        self.shop.start_afresh();
+        if let Err(error) = self.follow(plan, is_settled) {
+            self.obstacle = Some(error.headline());
+        }
+    }
+
+    fn follow(&mut self, mut plan: Iterate, mut is_settled: bool) -> Result<()> {
         for _ in 0..MOST_ATTEMPTS {
             if !is_settled {
                 let Some(settled) = self.settle(plan)? else { return Ok(()) };
@@ -155,14 +199,25 @@ impl<'a> Course<'a> {
 
     /// Plain rounds, until the cost has settled. None if a linearised problem has no plan.
     fn settle(&mut self, mut plan: Iterate) -> Result<Option<Iterate>> {
-        for _ in 0..MOST_ROUNDS {
+        for round in 0..MOST_ROUNDS {
             if self.shop.log.must_stop() {
                 break;
             }
             let flight = self.shop.fly(&plan)?.0;
             let about = self.shop.linearise(&plan.controls, &flight, Altitude::Cleared)?;
+            let before = plan.controls.cost(&self.shop.world.problem);
+            // A search about a flight that has run away is slow, and the best impulses in free space tell of that at once.
+            if self.shop.has_been_low {
+                let relaxed = self.shop.relaxed(&about)?;
+                if self.has_run_away(&relaxed, None) {
+                    return Ok(None);
+                }
+            }
             let linear = self.shop.solve(&about, &flight, &plan.linear)?;
-            let (before, reason) = (plan.linear.cost.unwrap_or(f64::INFINITY), linear.reason.clone());
+            if self.has_run_away(&linear, (round > 0).then_some(before)) {
+                return Ok(None);
+            }
+            let reason = linear.reason.clone();
             let Some(next) = Iterate::of(&about, linear)? else {
                 let reason = reason.unwrap_or_default();
                 self.obstacle = Some(format!(
@@ -170,17 +225,23 @@ impl<'a> Course<'a> {
                 ));
                 return Ok(None);
             };
-            if next.controls.delta_v() > self.shop.world.orbit_speed() {
-                self.obstacle =
-                    Some("the problem linearised about a flight asks for more than the speed of the orbit".into());
-                return Ok(None);
-            }
             plan = next;
             if plan.linear.cost.is_some_and(|cost| (cost - before).abs() <= SETTLED * cost) {
                 break;
             }
         }
         Ok(Some(plan))
+    }
+
+    /// Whether the result of a round says that the rounds lead nowhere. `before` is the cost that it started from.
+    fn has_run_away(&mut self, linear: &Record, before: Option<f64>) -> bool {
+        if linear.controls().delta_v() > self.shop.world.orbit_speed().max(self.speed_of_transfer) {
+            self.obstacle =
+                Some("the problem linearised about a flight asks for more than the speed of the orbit".into());
+            return true;
+        }
+        let change = linear.cost.zip(before).map_or(1.0, |(cost, before)| (cost / before).max(before / cost));
+        self.has_an_optimum() && change > WANDERING
     }
 
     fn is_good(&self, record: &Record) -> bool {
@@ -272,7 +333,7 @@ impl<'a> Course<'a> {
         let mut record = match self.best.take() {
             Some(best) => best,
             None => {
-                let first = self.first_plan.take().unwrap_or_default();
+                let first = self.first_plan.take().map(|first| first.controls).unwrap_or_default();
                 self.unproved(first).or_else(|_| self.unproved(Controls::default()))?
             }
         };

@@ -18,6 +18,7 @@ use crate::solver::prepared::Prepared;
 const NEAR: f64 = 1e-2;
 /// A chaser that stays within this share of the orbit has no use for the other way round.
 const ONE_WAY: f64 = 0.2;
+const ROUNDING: f64 = 1e-12;
 const MOST_TURNS: i32 = 100;
 /// The gap that is enough for an estimate.
 const ROUGH_GAP: f64 = 0.3;
@@ -27,7 +28,7 @@ pub struct Start {
     problem: Problem,
     reading: Reading,
     /// The best impulses in free space.
-    relaxed: Record,
+    pub relaxed: Record,
     /// About what the plan will cost, or less.
     pub estimate: f64,
 }
@@ -97,6 +98,18 @@ pub fn starts(stated: &Prepared, shop: &mut Workshop) -> Result<Vec<Start>> {
     Ok(starts)
 }
 
+/// A state that has been through inertial axes and back has their rounding in every entry. One that no input moves must
+/// still be exactly zero.
+fn without_rounding(world: &World, mut state: Vec<f64>) -> Vec<f64> {
+    let (size, lengths) = (ROUNDING * world.as_length(&state), world.problem.setting.layout.lengths);
+    for (i, entry) in state.iter_mut().enumerate() {
+        if entry.abs() * if i < lengths { 1.0 } else { world.scales.radian } < size {
+            *entry = 0.0;
+        }
+    }
+    state
+}
+
 /// The problem with its boundary values as tangents at the target. `aim` is a point of its target.
 fn straightened(world: &World, aim: &[f64], turns: i32) -> Result<Option<Problem>> {
     let (problem, equations, (start, end)) = (&world.problem, &*world.equations, world.problem.elapsed());
@@ -105,6 +118,7 @@ fn straightened(world: &World, aim: &[f64], turns: i32) -> Result<Option<Problem
     let Some((initial, tangent)) = initial.zip(equations.straightened(&on_target(end)?, aim, 0)) else {
         return Ok(None);
     };
+    let [initial, tangent] = [initial, tangent].map(|state| without_rounding(world, state));
     let shifts = tangent.iter().zip(aim).map(|(tangent, aim)| tangent - aim);
     let target: Vec<_> = problem.target.iter().zip(shifts).map(|(target, shift)| target.shifted(shift)).collect();
     problem.with_boundary(problem.start(), problem.end(), &initial, &target).map(Some)

@@ -14,9 +14,12 @@ use crate::error::{Error, Result};
 use crate::limits;
 use crate::orbit::elements::Orbit;
 use crate::orbit::ephemeris::Ephemeris;
+use crate::problem::date::{DAY, Date};
 use crate::problem::equations::Cartesian;
 
 const SOURCES: [&str; 3] = ["state", "tle", "opm"];
+/// In low orbit, drag has by then made data wrong by tens of kilometres.
+const STALE_DAYS: f64 = 14.0;
 
 pub enum Source {
     /// At the problem's epoch.
@@ -103,6 +106,37 @@ impl Crafts {
         let epoch = epoch(root)?.or_else(|| Some(target.as_ref()?.ephemeris()?.epoch()));
         let flight_j2 = root.get("flight").and_then(|flight| flight.get("j2")).map_or(Ok(false), |j2| j2.flag())?;
         Ok(Self { target, chaser, epoch, flight_j2 })
+    }
+
+    /// A message may tell of manoeuvres to come. The chaser's give way to the plan, but the target's would spoil it.
+    pub fn check_target_coasts(&self, duration: f64) -> Result<()> {
+        let Some((target, epoch)) = self.target.as_ref().and_then(Craft::ephemeris).zip(self.epoch.as_deref()) else {
+            return Ok(());
+        };
+        match target.manoeuvre_within(Date::parse(epoch)?, duration) {
+            Some(date) => Err(Error::input(
+                &target.place,
+                format!("the target manoeuvres at {date} UTC, within the horizon, but it must coast"),
+                "set `epoch` after its manoeuvres, or take them out of the message",
+            )),
+            None => Ok(()),
+        }
+    }
+
+    /// For a horizon of this `duration`.
+    pub fn cautions(&self, duration: f64) -> Result<Vec<String>> {
+        let (Some(epoch), mut cautions) = (self.epoch.as_deref(), Vec::new()) else { return Ok(Vec::new()) };
+        for craft in [&self.target, &self.chaser].into_iter().flatten().filter_map(Craft::ephemeris) {
+            let (place, epoch) = (&craft.place, Date::parse(epoch)?);
+            let days = epoch.seconds_since(craft.epoch).abs() / DAY;
+            if days > STALE_DAYS {
+                cautions.push(format!("`{place}` is {days:.0} days from the epoch, so its state may be far off"));
+            }
+            cautions.extend(craft.manoeuvre_within(epoch, duration).map(|date| {
+                format!("the manoeuvres of `{place}` from {date} UTC on are left out, since this plan replaces them")
+            }));
+        }
+        Ok(cautions)
     }
 }
 

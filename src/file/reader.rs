@@ -11,7 +11,7 @@ use super::times::starts_on_a_date;
 use super::units::Dimension;
 use super::values::{Entry, Expect};
 use super::{keys, models};
-use crate::error::{Error, Result, require};
+use crate::error::{Result, require};
 use crate::problem::cost::Cost;
 use crate::problem::date::Date;
 use crate::problem::dynamics::{Layout, Units};
@@ -69,7 +69,8 @@ impl Document {
         let mut statement = ProblemBuilder { source: self.text.clone(), spacecraft_state, ..Problem::builder(model) };
         statement.mission = reader.mission(&root, &crafts)?;
         reader.fill(&mut statement, &root, &dynamics)?;
-        check_target_coasts(&crafts, &statement)?;
+        crafts.check_target_coasts(statement.end - statement.start)?;
+        statement.mission.cautions = crafts.cautions(statement.end - statement.start)?;
         Ok((statement, reader.compiler))
     }
 
@@ -110,21 +111,6 @@ impl Document {
         let table = Entry { node: &changes, place: "simulation".into() }.table(keys::SIMULATION)?;
         let settings = Reader::of(problem).simulation(&table, problem.mission().simulation.clone())?;
         settings.check().map(|()| settings)
-    }
-}
-
-/// A message may tell of manoeuvres to come. The chaser's give way to the plan, but the target's would spoil it.
-fn check_target_coasts(crafts: &Crafts, statement: &ProblemBuilder) -> Result<()> {
-    let Some((target, epoch)) = crafts.target.as_ref().and_then(Craft::ephemeris).zip(crafts.epoch.as_deref()) else {
-        return Ok(());
-    };
-    match target.manoeuvre_within(Date::parse(epoch)?, statement.end - statement.start) {
-        Some(date) => Err(Error::input(
-            &target.place,
-            format!("the target manoeuvres at {date} UTC, within the horizon, but it must coast"),
-            "set `epoch` after its manoeuvres, or take them out of the message",
-        )),
-        None => Ok(()),
     }
 }
 

@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use super::trajectory::Trajectory;
 use super::world::World;
+use crate::dense;
 use crate::digits::significant;
 use crate::error::Result;
 use crate::problem::dynamics::Units;
@@ -30,7 +31,7 @@ pub struct Flight {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lowest_altitude: Option<f64>,
     /// In words, how a plan that was not corrected misses its target, breaks a requirement or goes too low, by an
-    /// amount that matters beside the size of the problem.
+    /// amount that matters beside the size of the problem; and what is doubtful in the data that any plan rests on.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub warnings: Vec<String>,
     #[serde(skip)]
@@ -45,11 +46,28 @@ impl Flight {
         Ok(self.trajectory.path.at(self.world.problem.elapsed_at(time)?))
     }
 
+    /// The least miss that is worth a warning.
+    fn least_miss(&self) -> f64 {
+        let aim = dense::difference(&self.final_state, &self.miss);
+        let range = self.world.as_length(&self.trajectory.path.curve.magnitudes());
+        (MISS_OF_END * self.world.as_length(&aim)).max(MISS_OF_RANGE * range)
+    }
+
+    /// Gravity couples the axes that `motion` keeps apart, and the miss does not show that.
+    fn warning_of_omitted_axes(&self) -> Option<String> {
+        let (equations, last) = (&self.world.equations, &self.trajectory.last);
+        let shown = equations.embed(last, &equations.local(last));
+        let omitted = self.world.scales.length * dense::length(&dense::difference(&last[6..9], &shown[..3]));
+        (omitted > self.least_miss()).then(|| {
+            let (distance, model) = (significant(omitted, 3), self.model);
+            format!(
+                "in {model} flight this plan ends {distance} m off along the axes that `motion` leaves out; plan in 3d"
+            )
+        })
+    }
+
     fn warning_of_miss(&self) -> Option<String> {
-        let (world, layout) = (&self.world, &self.world.problem.setting.layout);
-        let aim = crate::dense::difference(&self.final_state, &self.miss);
-        let range = world.as_length(&self.trajectory.path.curve.magnitudes());
-        let least = (MISS_OF_END * world.as_length(&aim)).max(MISS_OF_RANGE * range);
+        let (world, layout, least) = (&self.world, &self.world.problem.setting.layout, self.least_miss());
         let ((position, velocity), is_si) = (layout.lengths_of(&self.miss), layout.units == Units::Si);
         let amount = match velocity {
             _ if position > least => significant(position, 3) + if is_si { " m" } else { "" },
@@ -89,6 +107,8 @@ impl Plan {
         if self.correction().is_none() && self.record.gap.is_some() {
             flight.warnings = flight.warnings_for(self.cost(), lowest)?;
         }
+        flight.warnings.extend(flight.warning_of_omitted_axes());
+        flight.warnings.extend(self.problem.mission().cautions.iter().cloned());
         Ok(flight)
     }
 }

@@ -351,6 +351,13 @@ impl ProblemBuilder {
             "this has {errors} entries for {states} states",
             "give one for each state"
         );
+        let (orbits, most) = (self.mission.drift_horizon.zip(self.model.0.orbital_period()), limits::DRIFT_ORBITS);
+        require!(
+            orbits.is_none_or(|(duration, period)| duration <= most * period),
+            "spacecraft.drift_horizon",
+            "this is past the limit of {most} orbits",
+            "shorten it, or check its unit"
+        );
         self.mission.check()
     }
 }

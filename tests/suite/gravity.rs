@@ -162,7 +162,7 @@ fn a_linear_model_proves_no_infeasibility_of_the_flight() {
     assert!(weak.status() == Status::Uncertified && !weak.correction().unwrap().converged);
     assert_says(weak.reason().unwrap(), &["proves nothing", "the engine is too weak"]);
     // This one's separation is the radius of its orbit.
-    assert_eq!(corrected(&text("core/carter")).status(), Status::Uncertified);
+    assert_lands(&corrected(&text("core/carter")));
     assert_says(case("dosing").solve_corrected(&Options::default()).unwrap_err(), &["no nonlinear equations"]);
     assert_says(case("gravity/far-range").solve_on_grid(20).unwrap_err(), &["flight.correct", "linear model only"]);
 }
@@ -261,4 +261,58 @@ fn sweep_and_batch_have_a_column_for_the_miss_and_follow_the_key() {
         assert_close(misses(linear)[0], 977.0, 1e-3);
         assert!(matches!(misses(corrected)[..], [a, b] if a.max(b) < 1e-3));
     }
+}
+
+#[test]
+fn a_transfer_between_far_orbits_costs_what_hohmann_found() {
+    let cases = [(7e6, 1e7, 4.0), (12e6, 7e6, 2.0), (26_560e3, 42_164e3, 2.0), (6_778e3, 42_164e3, 1.0)];
+    cases.par_iter().for_each(|&(from, to, orbits): &(f64, f64, f64)| {
+        let speed = |radius: f64, axis: f64| (MU * (2.0 / radius - 1.0 / axis)).sqrt();
+        let (axis, orbit) = ((from + to) / 2.0, Orbit::new(to));
+        let hohmann = (speed(from, axis) - speed(from, from)).abs() + (speed(to, to) - speed(to, axis)).abs();
+        // The chaser is five degrees short of where that transfer starts.
+        let angle = TAU / 2.0 * ((axis / to).powf(1.5) - 1.0) - 5_f64.to_radians().copysign(to - from);
+        let ((sin, cos), own) = (angle.sin_cos(), speed(from, from));
+        let problem = Problem::builder(Model::keplerian(orbit, Frame::Rtn, Motion::ThreeD))
+            .end(orbits * orbit.period())
+            .spacecraft_state([from * cos, from * sin, 0.0, -own * sin, own * cos, 0.0])
+            .target([0.0; 6]);
+        let plan = problem.cost(Cost::norm(2.0)).correct(true).build().unwrap().solve().unwrap();
+        assert_lands(&plan);
+        assert_close(plan.cost(), hohmann, 1e-3);
+    });
+}
+
+/// Under J2, about an inclined orbit.
+fn under_j2(text: &str) -> String {
+    text.replace("[dynamics]", "[dynamics]\ninclination = \"63.4 deg\"") + "\n[flight]\nj2 = true"
+}
+
+#[test]
+fn j2_does_not_lose_a_rendezvous_at_the_perigee_of_a_long_ellipse() {
+    assert_lands(&corrected(&under_j2(
+        "[time]\nend = 129240\n[dynamics]\nmodel = \"keplerian\"\nframe = \"rtn\"\nsemi_major_axis = 26560e3\n\
+         eccentricity = 0.72\n[boundary]\ninitial = [-16479.3, -649193.9, 0, -351.635, 0.0339, 0]\n\
+         final = [0, 0, 0, 0, 0, 0]\n[cost]\nnorm = 2",
+    )));
+}
+
+#[test]
+fn a_hold_under_j2_stays_a_short_plan() {
+    let plan = corrected(&under_j2(&text("missions/station-approach")));
+    assert_lands(&plan);
+    assert!(plan.impulses().len() + plan.arcs().len() <= 20, "{plan}");
+}
+
+#[test]
+fn axes_that_no_burn_moves_are_not_missed_by_rounding_nor_passed_over() {
+    let planar = "[time]\nend = 20000\n[dynamics]\nmodel = \"keplerian\"\nframe = \"rtn\"\nsemi_major_axis = 6778e3\n\
+                  eccentricity = 0.001\n[boundary]\ninitial = [-500, -20000, 0, 0, 0.8, 0]\nfinal = [0, -200, 0, 0, 0, 0]\n\
+                  [cost]\nthrusters = [[0, 1, 0], [0, -1, 0]]";
+    let inclined = corrected(&planar.replace("[dynamics]", "[dynamics]\ninclination = \"51.6 deg\""));
+    assert_lands(&inclined);
+    assert_close(inclined.cost(), corrected(planar).cost(), 1e-6);
+    let in_plane = text("gravity/inactive-wall").replace("[flight]\ncorrect = true", "");
+    assert!(corrected(&in_plane).fly().unwrap().warnings.is_empty());
+    assert_says(corrected(&under_j2(&in_plane)).fly().unwrap().warnings.concat(), &["`motion` leaves out"]);
 }

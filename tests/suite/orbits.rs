@@ -53,6 +53,7 @@ fn body_altitude_and_thrust_stand_for_their_numbers() {
         ("altitude = 4e5\nmu = 4.9028e12", "", "add `body`"),
         ("altitude = 4e5\nbody = \"moon\"\nmu = 4902.8", "", "not the gravitational parameter"),
         ("altitude = 4e5\neccentricity = 0.2", "", "under the surface"),
+        (ORBIT, "[spacecraft]\ndrift_horizon = \"10 year\"", "limit of 2000 orbits"),
         (ORBIT, "[engine]\nthrust = 1", "add `mass`"),
         (ORBIT, "[engine]\nthrust = \"1 m/s^2\"", "must be a force"),
         (ORBIT, "[engine]\nthrust = 1\nmax_acceleration = 1", "both `thrust`"),
@@ -84,6 +85,11 @@ fn a_date_may_stand_wherever_a_time_may() {
         assert_eq!(problem.time_of("JD 2461466.25").unwrap() - start, 21_600.0);
     }
     assert_eq!(read(&file(EPOCH, ORBIT, BEHIND).replace("\"6 h\"", "\"2400/2/3\"")).end(), 400.0);
+    let ending = |end: &str| file(EPOCH, ORBIT, BEHIND).replace("6 h", end);
+    assert_eq!(["2027-061", "(2027-3-2)"].map(|end| read(&ending(end)).end()), [43_200.0, 2_022.0]);
+    for end in ["2027/3/2", "2027-3-2", "2027-161"] {
+        assert_says(refusal(&ending(end)), &["time.end", "both a date and a formula"]);
+    }
     assert_says(refusal(&file("", ORBIT, &more)), &["windows[1].from", "add `epoch`"]);
     assert_says(
         refusal(&file(EPOCH, ORBIT, BEHIND).replace("\"6 h\"", "\"2027-02-30\"")),
@@ -287,4 +293,14 @@ fn a_message_is_found_beside_its_problem_and_is_never_overwritten() {
         lawden(&["solve", &path("again.toml"), "--opm", &path("chaser.opm")], "").err,
         &["would overwrite an input"],
     );
+}
+
+#[test]
+fn stale_data_and_manoeuvres_that_are_left_out_get_a_warning() {
+    let warnings = |text: &str| read(text).solve().unwrap().fly().unwrap().warnings.join("\n");
+    let station = format!("{BEHIND}\n[target]\ntle = {STATION:?}");
+    assert!(!warnings(&file(EPOCH, "", &station)).contains("days"));
+    assert_says(warnings(&file("epoch = \"2027-04-01T12:00\"", "", &station)), &["`target.tle` is 31 days"]);
+    let message = read(&file(EPOCH, ORBIT, &format!("{BEHIND}\n{CRAFT}"))).solve().unwrap().to_opm().unwrap();
+    assert_says(warnings(&with_opm(EPOCH, &message, "")), &["manoeuvres of `spacecraft.opm`", "left out"]);
 }
