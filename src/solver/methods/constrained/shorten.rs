@@ -66,7 +66,7 @@ pub fn shortest(
     let (mut best, mut supports) = (None::<Record>, vec![fine.support.clone(), sharp.support]);
     while let Some(draft) = next_candidate(scene, log, &mut drafts, &mut supports, ceiling)? {
         let draft = draft.without_blur(scene, log, ceiling)?;
-        let record = judged(scene, verifier, log, &draft)?;
+        let record = judged_without_blur(scene, verifier, log, &draft)?;
         record.note_in(log);
         let is_final = record.status() == Status::Optimal || record.gap.is_some() && cost > self::ceiling(verifier);
         best = best.into_iter().chain([record]).reduce(Record::or_better);
@@ -103,6 +103,15 @@ fn next_candidate(
         }
     }
     Ok(drafts.pop())
+}
+
+/// A program can fail without its blur, where that leaves its rows dependent. The plan may still do without it.
+fn judged_without_blur(scene: &Scene, verifier: &Verifier, log: &mut Log, draft: &Draft) -> Result<Record> {
+    let sharp = Some(draft.sharpened(scene, BLURS[0])).filter(|sharp| sharp.burns() < draft.burns());
+    match sharp.map(|sharp| judged(scene, verifier, log, &sharp)).transpose()? {
+        Some(record) if record.status() == Status::Optimal => Ok(record),
+        _ => judged(scene, verifier, log, draft),
+    }
 }
 
 /// The verdict on a draft, which is aimed at its target once more if it misses.
