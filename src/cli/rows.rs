@@ -45,7 +45,7 @@ impl Row {
     /// This flies the plan, so it belongs on the thread that solved for it.
     pub fn new(label: Label, outcome: Result<Plan>) -> Self {
         let plan = outcome.as_ref().ok().filter(|plan| plan.record.cost.is_some() && World::of(plan.problem()).is_ok());
-        let (flight, warnings) = match plan.map(|plan| (plan.fly(), &plan.problem().setting.layout)) {
+        let (flight, warnings) = match plan.map(|plan| (plan.ending(), &plan.problem().setting.layout)) {
             Some((Ok(flight), layout)) => (Some((json!(flight), layout.lengths_of(&flight.miss).0)), flight.warnings),
             Some((Err(error), _)) => (None, vec![error.headline()]),
             None => (None, Vec::new()),

@@ -144,3 +144,22 @@ fn a_simulation_counts_the_runs_that_enter_the_sphere_or_break_a_constraint() {
     let sampled = (0..=84_360).map(distance).fold(f64::INFINITY, f64::min);
     assert_close(exact.simulate().unwrap().open_loop.unwrap().closest_approach.unwrap().min, sampled, 1e-5);
 }
+
+#[test]
+fn the_rows_of_a_study_end_where_their_own_flights_do() {
+    for (name, ends) in [("prisma", "1000:90000:7"), ("rendezvous", "2000:30000:5")] {
+        let (file, vary) = (format!("examples/{name}.toml"), format!("time.end={ends}"));
+        for row in lawden(&["sweep", &file, "--vary", &vary, "--json"], "").json().as_array().unwrap() {
+            let problem = lawden::Problem::load(&file).unwrap().to_builder().end(row["time.end"].as_f64().unwrap());
+            let (flight, told) = (problem.build().unwrap().solve().unwrap().fly().unwrap(), &row["flight"]);
+            let near = |value: &serde_json::Value, own: f64| (value.as_f64().unwrap() - own).abs() < 1e-5;
+            assert!(flight.miss.iter().enumerate().all(|(i, &miss)| near(&told["miss"][i], miss)), "{told} {flight:?}");
+            assert!(
+                near(&told["lowest_altitude"], flight.lowest_altitude.unwrap()),
+                "{told} {:?}",
+                flight.lowest_altitude
+            );
+            assert_eq!(told["warnings"].as_array().map_or(0, Vec::len), flight.warnings.len());
+        }
+    }
+}
