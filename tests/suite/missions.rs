@@ -320,3 +320,15 @@ fn a_hold_and_a_corridor_are_certified_under_other_norms_and_an_engine() {
         assert!(plan.impulses().len() + plan.arcs().len() <= 20, "{plan}");
     }
 }
+
+#[test]
+fn an_engine_that_brakes_into_a_long_hold_is_certified() {
+    for norm in ["2", "\"inf\""] {
+        solved(&format!(
+            "[time]\nend = 7800\n[dynamics]\nmodel = \"keplerian\"\nframe = \"rtn\"\nsemi_major_axis = 7.5e6\n\
+             [boundary]\ninitial = [100, -2000, 40, 0, 0, 0]\nfinal = [0, -240, 0, 0, 0, 0]\n[cost]\nnorm = {norm}\n\
+             [[waypoints]]\ntime = 2300\nstate = [0, -240, 0, \"free\", \"free\", \"free\"]\nhold = 5500\n\
+             [engine]\nmax_acceleration = 0.01"
+        ));
+    }
+}

@@ -29,6 +29,10 @@ const IDLE_ROUNDS: usize = 1;
 const CROWDED: f64 = 0.1;
 /// An engine that is throttled under this is nearly an impulse.
 const LOW_THROTTLE: f64 = 0.3;
+/// And above this it is nearly full. A cell beside such a burn may be so many times as wide as those in it.
+const HIGH_THROTTLE: f64 = 0.7;
+const GRADING: f64 = 2.0;
+const SWITCH_CELLS: usize = 4;
 /// In a cell that rides, a switch counts where the primer passes this.
 const CLEAR_GAIN: f64 = 1.05;
 /// A switch within this share of a cell from its end does not account for the gap in it.
@@ -182,9 +186,36 @@ impl<'a> Refinement<'a> {
         for cell in self.support.cells().filter(|&cell| gaps.within[cell] >= least) {
             match self.scene.limit {
                 Some(limit) => {
-                    self.throttle(cell, primal.usage.get(cell).map_or(0.0, |usage| usage.costs()[1]) / limit, primer)
+                    self.throttle(cell, primal.usage.get(cell).map_or(0.0, |usage| usage.costs()[1]) / limit, primer);
+                    self.grade_beside_the_burn(cell, primal, limit);
                 }
                 None => self.divide(cell, if gaps.within[cell] > LARGE_GAP * budget { 4 } else { 2 }),
+            }
+        }
+    }
+
+    /// The dual program lets a wide cell give much of its fuel at once, at its edge. Beside a burn at full thrust that keeps
+    /// the primer down, and the gap then shows in the burn. So a `cell` of it has its width cut off both neighbours.
+    fn grade_beside_the_burn(&mut self, cell: usize, primal: &Primal, limit: f64) {
+        let (problem, support) = (self.scene.problem, &*self.support);
+        let is_full = |cell: usize| {
+            let weight = support.span_of(problem, cell).map(|span| span.weight.at(support.nodes[cell].time));
+            let cost = primal.usage.get(cell).map_or(0.0, |usage| usage.costs()[1]);
+            weight.is_some_and(|weight| cost > HIGH_THROTTLE * weight * limit * support.width(cell))
+        };
+        if !is_full(cell) {
+            return;
+        }
+        // The switch itself may lie in a cell or two between.
+        let wide = |outward: &mut dyn Iterator<Item = usize>| {
+            let mut beside = outward.filter(|&other| !is_full(other)).take(SWITCH_CELLS + 1);
+            beside.find(|&other| support.width(other) > GRADING * support.width(cell))
+        };
+        let before = wide(&mut (0..cell).rev()).map(|other| (other, other + 1, -1.0));
+        let after = wide(&mut (cell..support.cells().end)).map(|other| (other, other, 1.0));
+        for (other, edge, direction) in before.into_iter().chain(after) {
+            if support.nodes[other].thrust.is_some() {
+                self.nodes.push(support.nodes[edge].time + direction * support.width(cell));
             }
         }
     }
