@@ -70,7 +70,7 @@ impl Start {
 pub fn starts(stated: &Prepared, shop: &mut Workshop) -> Result<Vec<Start>> {
     let (world, problem) = (shop.world, &shop.world.problem);
     let options = shop.options_for(problem);
-    let aim: Vec<f64> = problem.target.iter().map(|target| target.nearest(0.0)).collect();
+    let aim = world.aim();
     let range = world.as_length(&problem.initial).max(world.as_length(&aim)) / world.orbit_size();
     let mut start = |problem: Problem, reading: Reading| {
         stated.solve_relaxation(&problem, shop.log, &options).map(|relaxed| Start::new(problem, reading, relaxed))

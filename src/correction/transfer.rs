@@ -10,7 +10,7 @@ use crate::dense::{self, dot};
 use crate::flight::trajectory::Trajectory;
 use crate::flight::world::{World, pair};
 use crate::orbit::elements::Orbit;
-use crate::orbit::frame::{Vector, cross};
+use crate::orbit::frame::{Vector, cross, position};
 use crate::problem::equations::{Cartesian, Pair, chaser, pair_of};
 use crate::solver::controls::{Controls, Impulse};
 
@@ -51,17 +51,12 @@ pub fn two_impulses(world: &World) -> Option<Controls> {
     refined.min_by(|a, b| a.cost.total_cmp(&b.cost)).map(|best| Controls::of_impulses(best.impulses.into()))
 }
 
-fn vector(entries: &[f64]) -> Vector {
-    [entries[0], entries[1], entries[2]]
-}
-
 impl<'a> Search<'a> {
     fn new(world: &'a World) -> Option<Self> {
         let (problem, surface) = (&world.problem, world.equations.surface().filter(|_| !world.equations.has_chart())?);
         let (orbit, coast) = (problem.orbit()?, Trajectory::new(world, &Controls::default(), None).ok()?);
-        let (alone, aim): (_, Vec<f64>) =
-            (pair_of(&coast.last, &[0.0; 6]), problem.target.iter().map(|target| target.nearest(0.0)).collect());
-        let arrived = world.equations.placed(&alone, &aim);
+        let alone = pair_of(&coast.last, &[0.0; 6]);
+        let arrived = world.equations.placed(&alone, &world.aim());
         let last = [orbit.osculating(&chaser(&alone))?, orbit.osculating(&chaser(&arrived))?];
         Some(Self { world, coast, last, least_radius: surface.radius + surface.min_altitude })
     }
@@ -83,8 +78,8 @@ impl<'a> Search<'a> {
     fn transfer(&self, times: [f64; 2]) -> Option<Transfer> {
         let pairs = [pair(&self.coast.raw.at(times[0])), self.arrival(times[1])];
         let [from, to] = pairs.each_ref().map(chaser);
-        let (r1, r2, orbit) = (vector(&from), vector(&to), self.last[0]);
-        let is_short = dot(&cross(&r1, &r2), &cross(&r1, &vector(&from[3..]))) >= 0.0;
+        let (r1, r2, orbit) = (position(&from), position(&to), self.last[0]);
+        let is_short = dot(&cross(&r1, &r2), &cross(&r1, &position(&from[3..]))) >= 0.0;
         let solutions = lambert(&LambertInput {
             r1,
             r2,

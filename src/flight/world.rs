@@ -56,6 +56,11 @@ impl World {
         self.orbit_size() / self.scales.radian
     }
 
+    /// The final state that is nearest to the origin, among those that the problem allows.
+    pub fn aim(&self) -> Vec<f64> {
+        self.problem.target.iter().map(|target| target.nearest(0.0)).collect()
+    }
+
     /// What an input adds to the offset.
     pub fn kick(&self, pair: &Pair, u: &[f64]) -> Cartesian {
         let mut change = [0.0; 6];

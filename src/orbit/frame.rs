@@ -68,6 +68,11 @@ impl Axes {
 
 pub type Vector = [f64; 3];
 
+/// The first three entries of a state.
+pub fn position(state: &[f64]) -> Vector {
+    [state[0], state[1], state[2]]
+}
+
 pub fn cross(a: &[f64], b: &[f64]) -> Vector {
     [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]]
 }

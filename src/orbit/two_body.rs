@@ -11,7 +11,7 @@ use std::array::from_fn;
 use super::eclipse::eclipses;
 use super::elements::Orbit;
 use super::equinoctial;
-use super::frame::{Axes, Vector, cross, rtn_axes};
+use super::frame::{Axes, Vector, cross, position, rtn_axes};
 use super::gravity::{Gravity, add_at, pull, tide, vector_at};
 use crate::chebyshev::series::{POINTS, Series};
 use crate::dense::{self, dot, vectorised};
@@ -43,10 +43,6 @@ impl TurningFrame {
     fn resolved(&self, inertial: &[f64]) -> Vector {
         self.axes.map(|axis| dot(&axis, &inertial[..3]))
     }
-}
-
-fn position(state: &[f64]) -> Vector {
-    [state[0], state[1], state[2]]
 }
 
 impl TwoBody {
