@@ -64,6 +64,7 @@
 //! | Charge fuel otherwise, or forbid burns for a time | [`Cost`], [`Window`] |
 //! | End in a set, or limit the thrust | [`Target`], [`ProblemBuilder::max_acceleration`] |
 //! | Say where the state must be on the way | [`Constraint`], [`Waypoint`], [`Corridor`], [`KeepIn`] |
+//! | Keep out of zones, stay safe if the engine fails, or put rules on burns | [`KeepOut`], [`Burns`] |
 //! | Fly under real gravity | [`Plan::fly`], [`Problem::solve_corrected`], [`Plan::safety`], [`Problem::simulate`] |
 //! | Start from states, TLEs or messages | [`Ephemeris`], [`Orbit::through`], [`ProblemBuilder::spacecraft_state`] |
 //! | Judge a plan from another tool | [`Problem::verify`], [`Problem::verify_file`] |
@@ -114,15 +115,16 @@ pub use orbit::frame::{Frame, Motion};
 pub use orbit::three_body::{Reference, ThreeBody};
 pub use planning::campaign::{Campaign, Dispersion, Percentiles};
 pub use planning::planner::{Planner, Replan};
+pub use problem::burns::Burns;
 pub use problem::cost::Cost;
 pub use problem::dynamics::Model;
 pub use problem::function::Function;
 pub use problem::linear::Linear;
 pub use problem::mission::Simulation;
-pub use problem::requirement::{Constraint, Corridor, KeepIn, Target, Waypoint};
+pub use problem::requirement::{Constraint, Corridor, KeepIn, KeepOut, Target, Waypoint};
 pub use problem::window::Window;
 pub use problem::{Problem, ProblemBuilder};
-pub use solver::certificate::{Contact, Correction, Multiplier, Status};
+pub use solver::certificate::{Contact, Correction, Multiplier, Search, Status};
 pub use solver::controls::{Impulse, ThrustArc};
 pub use solver::hierarchy::Level;
 pub use solver::log::Stage;

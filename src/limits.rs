@@ -22,6 +22,10 @@ pub const SERIES: usize = 2_000_000;
 pub const NODES: usize = 50_000;
 pub const ORBITS: f64 = 20_000.0;
 pub const DRIFT_ORBITS: f64 = 2_000.0;
+/// How long the drifts of a passively safe plan are followed. The search looks along each of them thousands of times.
+pub const PASSIVE_ORBITS: f64 = 500.0;
+/// The times that `[burns]` lists, or that its cycle makes.
+pub const BURN_TIMES: usize = 100_000;
 pub const HIERARCHY_POINTS: usize = 1_001;
 pub const GRID_POINTS: usize = 200_000;
 pub const SAMPLES: usize = 1_000_000;

@@ -66,9 +66,9 @@ pub fn problem_about(world: &World, controls: &Controls, flight: &Trajectory, al
         initial: problem.initial.clone(),
     };
     if world.equations.has_chart() {
-        return problem.on_system(in_chart(world, controls, flight, &local), None);
+        return problem.on_system(in_chart(world, controls, flight, &local), None, None);
     }
-    problem.on_system(local, floor(world, flight, altitude))
+    problem.on_system(local, floor(world, flight, altitude), None)
 }
 
 /// A and w on one piece of a flight.

@@ -51,6 +51,8 @@ pub const TOP: &[Key] = &[
     ("waypoints", Type::List(&Type::Table(WAYPOINT)), "Targets along the way."),
     ("corridors", Type::List(&Type::Table(CORRIDOR)), "Round cones that the position stays in."),
     ("keep_in", Type::List(&Type::Table(KEEP_IN)), "Balls and ellipsoids that the position or the velocity stays in."),
+    ("keep_out", Type::List(&Type::Table(KEEP_OUT)), "Balls and ellipsoids that the position stays out of."),
+    ("burns", Type::Table(BURNS), "Rules on burns. Any of them forbids arcs."),
     ("engine", Type::Table(ENGINE), "The engine."),
     ("spacecraft", Type::Table(SPACECRAFT), "The chaser."),
     ("target", Type::Table(TARGET), "The target, in place of the elements in [dynamics]."),
@@ -164,6 +166,26 @@ pub const KEEP_IN: &[Key] = &[
     NAME,
 ];
 
+pub const KEEP_OUT: &[Key] = &[
+    KEEP_IN[0],
+    KEEP_IN[1],
+    KEEP_IN[2],
+    ("passive", Type::Value, "It is also avoided for this long on the free drift, whenever the engine fails."),
+    FROM,
+    TO,
+    NAME,
+];
+
+pub const BURNS: &[Key] = &[
+    ("impulsive", Type::Flag, "true forbids arcs. Every other key here implies it."),
+    ("min_size", Type::Value, "The least size of an impulse, in the cost's norm before any weight."),
+    ("max_size", Type::Value, "The greatest size. It needs min_spacing, times or every."),
+    ("min_spacing", Type::Value, "The least time between two impulses."),
+    ("max_count", Type::Value, "The most impulses."),
+    ("times", VECTOR, "Impulses only at these times."),
+    ("every", Type::Value, "In place of times: at the start, at each multiple of this after it, and at the end."),
+];
+
 pub const ENGINE: &[Key] = &[
     ("max_acceleration", Type::Value, "Bounds the norm of u: each axis for norm 1, each thruster for thrusters."),
     ("thrust", Type::Value, "In place of max_acceleration: a force, over the mass."),
@@ -187,7 +209,10 @@ pub const SPACECRAFT: &[Key] = &[
     ("drift_horizon", Type::Value, "How long the safety check follows each drift."),
 ];
 
-pub const SOLVER: &[Key] = &[("tolerance", Type::Value, "The relative gap within which a plan is optimal.")];
+pub const SOLVER: &[Key] = &[
+    ("tolerance", Type::Value, "The relative gap within which a plan is optimal."),
+    ("max_nodes", Type::Value, "The search for keep_out and burns ends after about so many nodes."),
+];
 
 pub const FLIGHT: &[Key] = &[
     ("j2", Type::Flag, "keplerian: true adds the J2 term to gravity."),

@@ -1,6 +1,7 @@
 //! Files into problems: `text` decodes, `document` parses, and `reader` takes the `keys` with their formulas and units.
 //! `crafts` reads the two craft from inertial states, from a `tle` or from an `opm`.
 
+mod burns;
 mod crafts;
 pub mod document;
 pub mod examples;

@@ -142,6 +142,10 @@ impl Reader {
         table.number_at(key, &mut self.compiler, Expect::of(self.layout.units, dimension))
     }
 
+    pub fn count(&mut self, table: &Entry, key: &str) -> Result<Option<usize>> {
+        table.get(key).map(|count| Ok(count.whole_number(&mut self.compiler)? as usize)).transpose()
+    }
+
     fn state(&mut self, list: &Entry) -> Result<Vec<f64>> {
         let items = list.items_for(&self.layout.states)?;
         items
@@ -184,8 +188,12 @@ impl Reader {
             statement.windows.push(self.window(&table.table(keys::WINDOW)?)?);
         }
         statement.requirements = self.requirements(root)?;
+        if let Some(burns) = optional("burns", keys::BURNS)? {
+            statement.burns = self.burns(&burns)?;
+        }
         if let Some(solver) = optional("solver", keys::SOLVER)? {
             statement.tolerance = solver.number_at("tolerance", &mut self.compiler, Expect::PURE)?;
+            statement.max_nodes = self.count(&solver, "max_nodes")?;
         }
         if let Some(engine) = optional("engine", keys::ENGINE)? {
             statement.max_acceleration = self.quantity(&engine, "max_acceleration", Dimension::ACCELERATION)?;
@@ -318,8 +326,7 @@ impl Reader {
     fn simulation(&mut self, table: &Entry, usual: Simulation) -> Result<Simulation> {
         let in_angle = Expect::Exactly(Dimension::ANGLE);
         Ok(Simulation {
-            runs: table.get("runs").map_or(Ok(usual.runs as u64), |runs| runs.whole_number(&mut self.compiler))?
-                as usize,
+            runs: self.count(table, "runs")?.unwrap_or(usual.runs),
             seed: table.get("seed").map_or(Ok(usual.seed), |seed| seed.whole_number(&mut self.compiler))?,
             replan_interval: self.quantity(table, "replan_interval", Dimension::TIME)?.or(usual.replan_interval),
             last_replan: self.time_at(table, "last_replan")?.or(usual.last_replan),

@@ -1,5 +1,6 @@
 //! The tables that ask something of the state on the way.
 
+use super::document::Value;
 use super::keys;
 use super::reader::Reader;
 use super::units::Dimension;
@@ -7,7 +8,7 @@ use super::values::{Entry, Expect};
 use crate::error::Result;
 use crate::problem::dynamics::Units;
 use crate::problem::function::Function;
-use crate::problem::requirement::{Constraint, Corridor, KeepIn, Table, Tables, Waypoint};
+use crate::problem::requirement::{Constraint, Corridor, KeepIn, KeepOut, Table, Tables, Waypoint};
 
 fn name(table: &Entry) -> Result<Option<String>> {
     table.get("name").map(|name| name.text()).transpose()
@@ -20,6 +21,7 @@ impl Reader {
             waypoints: self.each(root, Table::Waypoints, keys::WAYPOINT, Self::waypoint)?,
             corridors: self.each(root, Table::Corridors, keys::CORRIDOR, Self::corridor)?,
             keep_in: self.each(root, Table::KeepIn, keys::KEEP_IN, Self::keep_in)?,
+            keep_out: self.each(root, Table::KeepOut, keys::KEEP_OUT, Self::keep_out)?,
         })
     }
 
@@ -85,20 +87,40 @@ impl Reader {
         Ok(name(table)?.into_iter().fold(corridor, Corridor::name))
     }
 
+    /// A `ball` or an `ellipsoid`, with its centre if that is given.
+    fn ellipsoid<T>(
+        &mut self,
+        table: &Entry,
+        dimension: Dimension,
+        ball: fn(f64) -> T,
+        ellipsoid: fn(Vec<f64>) -> T,
+    ) -> Result<(T, Option<Function>)> {
+        let expect = Expect::of(self.layout.units, dimension);
+        let mut size = |entry: &Entry| entry.infinity().map_or_else(|| entry.number(&mut self.compiler, expect), Ok);
+        let zone = match (table.get("radius"), table.get("semi_axes")) {
+            (Some(_), Some(axes)) => return axes.refuse("both `radius` and `semi_axes` are given", "keep one"),
+            (None, Some(axes)) => ellipsoid(axes.items().iter().map(size).collect::<Result<_>>()?),
+            (_, None) => ball(size(&table.required("radius", "a `radius`, or `semi_axes`")?)?),
+        };
+        Ok((zone, table.get("center").map(|center| self.spatial(&center, expect)).transpose()?))
+    }
+
     fn keep_in(&mut self, table: &Entry) -> Result<KeepIn> {
         let is_of_velocity = table.get("of").map_or(Ok(0), |of| of.choice(keys::VECTORS))? == 1;
-        let expect = Expect::of(self.layout.units, if is_of_velocity { Dimension::SPEED } else { Dimension::LENGTH });
-        let mut size = |entry: &Entry| entry.infinity().map_or_else(|| entry.number(&mut self.compiler, expect), Ok);
-        let mut zone = match (table.get("radius"), table.get("semi_axes")) {
-            (Some(_), Some(axes)) => return axes.refuse("both `radius` and `semi_axes` are given", "keep one"),
-            (None, Some(axes)) => KeepIn::ellipsoid(axes.items().iter().map(size).collect::<Result<Vec<_>>>()?),
-            (_, None) => KeepIn::ball(size(&table.required("radius", "a `radius`, or `semi_axes`")?)?),
-        };
-        if let Some(center) = table.get("center") {
-            zone = zone.center(self.spatial(&center, expect)?);
-        }
-        let (from, to) = self.interval(table)?;
-        zone = if is_of_velocity { zone.of_velocity() } else { zone }.during(from, to);
+        let dimension = if is_of_velocity { Dimension::SPEED } else { Dimension::LENGTH };
+        let (zone, center) = self.ellipsoid(table, dimension, KeepIn::ball, KeepIn::ellipsoid)?;
+        let (zone, (from, to)) = (center.into_iter().fold(zone, KeepIn::center), self.interval(table)?);
+        let zone = if is_of_velocity { zone.of_velocity() } else { zone }.during(from, to);
         Ok(name(table)?.into_iter().fold(zone, KeepIn::name))
+    }
+
+    fn keep_out(&mut self, table: &Entry) -> Result<KeepOut> {
+        let (zone, center) = self.ellipsoid(table, Dimension::LENGTH, KeepOut::ball, KeepOut::ellipsoid)?;
+        let (zone, (from, to)) = (center.into_iter().fold(zone, KeepOut::center), self.interval(table)?);
+        if let Some(flag) = table.get("passive").filter(|passive| matches!(passive.node.value, Value::Flag(_))) {
+            return flag.refuse("this is how long each drift is followed", "give a duration, such as \"24 h\"");
+        }
+        let zone = self.quantity(table, "passive", Dimension::TIME)?.into_iter().fold(zone, KeepOut::passive);
+        Ok(name(table)?.into_iter().fold(zone.during(from, to), KeepOut::name))
     }
 }

@@ -1,7 +1,7 @@
 //! Passive safety: how near the chaser drifts to the target if its engine fails at the worst moment of a burn.
 //!
-//! The cut-offs of one impulse, or of a short part of an arc, are a *fan* of drifts with one parameter. At each time
-//! they lie on a smooth curve. Three are flown: the first, the middle and the last. The others are within a quarter of
+//! At each time the drifts of a fan of [cut-offs](crate::solver::cut_offs)
+//! lie on a smooth curve. Three are flown: the first, the middle and the last. The others are within a quarter of
 //! the middle one's sagitta of the two chords through those, and twice that is allowed for. So the distance of the
 //! chords bounds that of every drift of the fan from below. The fan with the least bound is halved until its sagitta no
 //! longer matters.
@@ -14,11 +14,11 @@ use serde::Serialize;
 use super::flown::Flight;
 use super::nearest::Nearest;
 use super::trajectory::separation;
+use crate::chebyshev::Piecewise;
 use crate::chebyshev::series;
-use crate::chebyshev::{Piece, Piecewise, time_at};
 use crate::dense::{self, dot};
 use crate::error::Result;
-use crate::solver::controls::Forcing;
+use crate::solver::cut_offs::CutOffs;
 use crate::solver::plan::Plan;
 
 /// A distance is found to this share of itself, plus the second share of the distance at which the engine fails.
@@ -83,7 +83,8 @@ impl Plan {
         let forcing = self.forcing();
         let pieces = flight.trajectory.raw.pieces.iter().map(|piece| separation(&flight.world, piece));
         let worst = |burn: Vec<CutOffs>| worst_cut_off(flight, &burn);
-        let failures = burns(&forcing, flight.world.scales.radian).into_iter().map(worst).collect::<Result<_>>()?;
+        let burns = forcing.cut_offs(self.problem.elapsed(), LONGEST_FAN * flight.world.scales.radian);
+        let failures = burns.into_iter().map(worst).collect::<Result<_>>()?;
         Ok(Safety { planned: approach(flight, Nearest::among(pieces)), failures })
     }
 }
@@ -101,48 +102,6 @@ fn approach(flight: &Flight, Nearest { distance, time }: Nearest) -> Approach {
     }
 }
 
-/// The ways in which an impulse, or a part of an arc, can be cut off. Times are elapsed.
-struct CutOffs<'a> {
-    start: f64,
-    end: f64,
-    /// The impulses at `start` that have been given whole.
-    given: &'a [(f64, Vec<f64>)],
-    impulse: Option<&'a [f64]>,
-    arc: Option<&'a Piece>,
-}
-
-/// The cut-offs of each burn, in order of time. An arc that goes on from another is the same burn, and so is all that
-/// starts at one time.
-fn burns(forcing: &Forcing, radian: f64) -> Vec<Vec<CutOffs<'_>>> {
-    let (impulses, mut burns) = (&forcing.impulses[..], Vec::new());
-    let first_at = |time: f64| impulses.partition_point(|impulse| impulse.0 < time);
-    for (index, (time, u)) in impulses.iter().enumerate() {
-        let given = &impulses[first_at(*time)..index];
-        burns.push(vec![CutOffs { start: *time, end: *time, given, impulse: Some(u), arc: None }]);
-    }
-    for train in forcing.arcs.chunk_by(|a, b| a.end >= b.start) {
-        let mut parts = Vec::new();
-        for arc in train {
-            let count = (arc.width() / (LONGEST_FAN * radian)).ceil();
-            let even = (1..count as usize).map(|k| arc.time(2.0 * k as f64 / count - 1.0));
-            let edges =
-                Piecewise::edges_among(even.chain(impulses.iter().map(|impulse| impulse.0)), arc.start, arc.end);
-            parts.extend(edges.windows(2).map(|pair| {
-                let given = &impulses[first_at(pair[0])..first_at(pair[0].next_up())];
-                CutOffs { start: pair[0], end: pair[1], given, impulse: None, arc: Some(arc) }
-            }));
-        }
-        burns.extend(Some(parts).filter(|parts| !parts.is_empty()));
-    }
-    burns.sort_by(|a, b| a[0].start.total_cmp(&b[0].start));
-    burns.dedup_by(|next, kept| {
-        let is_same = next[0].start == kept[0].start;
-        kept.extend(next.drain(..if is_same { next.len() } else { 0 }));
-        is_same
-    });
-    burns
-}
-
 /// Each drift is followed to this time at least, and for this long at least.
 fn following(flight: &Flight) -> (f64, f64) {
     let (problem, revolution) = (&flight.world.problem, TAU * flight.world.scales.radian);
@@ -150,10 +109,6 @@ fn following(flight: &Flight) -> (f64, f64) {
 }
 
 impl CutOffs<'_> {
-    fn time(&self, share: f64) -> f64 {
-        time_at(self.start, self.end, 2.0 * share - 1.0)
-    }
-
     /// The time to which the drift after a `share` is followed.
     fn last_time(&self, flight: &Flight, share: f64) -> f64 {
         let (least, duration) = following(flight);
@@ -169,21 +124,11 @@ impl CutOffs<'_> {
 
     /// The separation from the start `until` a time, if only this `share` is given.
     fn drift(&self, flight: &Flight, share: f64, until: f64) -> Result<Rc<Piecewise>> {
-        let partial = self.impulse.map(|u| (self.start, u.iter().map(|entry| share * entry).collect()));
-        let forcing = Forcing {
-            impulses: self.given.iter().cloned().chain(partial).collect(),
-            arcs: self
-                .arc
-                .iter()
-                .filter(|_| share > 0.0)
-                .map(|arc| arc.restricted(self.start, self.time(share)))
-                .collect(),
-        };
         let (mut propagator, mut pieces) = (flight.trajectory.before(self.start), Vec::new());
         propagator.accuracy = STEP_ACCURACY;
-        flight
-            .world
-            .fly(&mut propagator, until, &forcing, &mut |piece| pieces.push(separation(&flight.world, &piece)))?;
+        flight.world.fly(&mut propagator, until, &self.forcing(share), &mut |piece| {
+            pieces.push(separation(&flight.world, &piece))
+        })?;
         Ok(Rc::new(Piecewise { pieces }))
     }
 }

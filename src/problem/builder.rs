@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
+use super::burns::Burns;
 use super::cost::Cost;
 use super::dynamics::Model;
 use super::equations::{Cartesian, pair_of};
 use super::function::{Function, Horizon};
 use super::mission::{Mission, Simulation};
-use super::requirement::{Constraint, Corridor, KeepIn, Tables, Target, Waypoint};
+use super::requirement::{Constraint, Corridor, KeepIn, KeepOut, Tables, Target, Waypoint};
 use super::window::Window;
 use crate::dense;
 use crate::digits::short;
@@ -33,10 +34,12 @@ pub struct ProblemBuilder {
     pub(crate) drift: Option<Function>,
     pub(crate) breakpoints: Arc<[f64]>,
     pub(crate) requirements: Tables,
+    pub(crate) burns: Option<Burns>,
     pub(crate) max_acceleration: Option<f64>,
     /// Likewise in place of `max_acceleration`.
     pub(crate) thrust: Option<f64>,
     pub(crate) tolerance: Option<f64>,
+    pub(crate) max_nodes: Option<usize>,
     pub(crate) mission: Mission,
     /// The text of the file that this was read from.
     pub(crate) source: Option<Arc<str>>,
@@ -56,9 +59,11 @@ impl ProblemBuilder {
             drift: None,
             breakpoints: Arc::new([]),
             requirements: Tables::default(),
+            burns: None,
             max_acceleration: None,
             thrust: None,
             tolerance: None,
+            max_nodes: None,
             mission: Mission::default(),
             source: None,
         }
@@ -135,6 +140,17 @@ impl ProblemBuilder {
         self
     }
 
+    /// Adds a zone to stay out of.
+    pub fn keep_out(mut self, zone: KeepOut) -> Self {
+        self.requirements.keep_out.push(zone);
+        self
+    }
+
+    /// The rules on burns. They do not go with an engine limit.
+    pub fn burns(self, rules: Burns) -> Self {
+        Self { burns: Some(rules), ..self }
+    }
+
     /// Bounds the norm of u: each axis for norm 1, each thruster for thrusters. The plan then has arcs only.
     pub fn max_acceleration(self, limit: f64) -> Self {
         Self { max_acceleration: Some(limit), thrust: None, ..self }
@@ -147,9 +163,16 @@ impl ProblemBuilder {
     }
 
     /// The relative gap within which a plan is optimal. The default is 1e-9; 1e-7 with an engine limit; 1e-4 with
-    /// constraints, waypoints, corridors or zones.
+    /// constraints, waypoints, corridors or zones to stay in; 1e-2 with zones to stay out of, or with rules on the least
+    /// size, the spacing or the count of burns.
     pub fn tolerance(self, tolerance: f64) -> Self {
         Self { tolerance: Some(tolerance), ..self }
+    }
+
+    /// The search that zones to stay out of and rules on burns need ends after about so many nodes. By default it ends
+    /// after a fixed amount of work, which takes a few seconds.
+    pub fn max_nodes(self, nodes: usize) -> Self {
+        Self { max_nodes: Some(nodes), ..self }
     }
 
     /// A title for tables and reports.
@@ -335,7 +358,9 @@ impl ProblemBuilder {
                 "give times from {start} to {end}"
             );
         }
-        self.requirements.check(&self.horizon(start, end)?)?;
+        self.requirements.check(&*self.model.0, &self.horizon(start, end)?)?;
+        self.burns.iter().try_for_each(|burns| burns.check_listed(&self.horizon(start, end)?))?;
+        require!(self.max_nodes != Some(0), "solver.max_nodes", "a cap of 0 allows no work", "give at least 1");
         let has_engine = self.max_acceleration.is_none_or(|limit| limit > 0.0 && limit.is_finite());
         require!(
             has_engine,

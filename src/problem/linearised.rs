@@ -1,6 +1,6 @@
 //! A problem whose dynamics are linearised about one flight, and are given as tables.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use super::builder::ProblemBuilder;
 use super::dynamics::{Dynamics, Layout, Matrices, Model};
@@ -43,8 +43,9 @@ impl Dynamics for GivenTables {
 }
 
 impl Problem {
-    /// The same task, rules and requirements on another `system`, and above a `floor` too.
-    pub(crate) fn on_system(&self, system: LinearSystem, floor: Option<Floor>) -> Self {
+    /// The same task, rules and requirements on another `system`, and above a `floor` too. The `sequel` is that system
+    /// for as long as drifts are followed.
+    pub(crate) fn on_system(&self, system: LinearSystem, floor: Option<Floor>, sequel: Option<Self>) -> Self {
         let (LinearSystem { matrices, drift, initial }, stated) = (system, &*self.setting);
         let model = Model(Arc::new(GivenTables { layout: stated.layout.clone(), matrices }));
         let mut requirements = stated.requirements.clone();
@@ -57,9 +58,12 @@ impl Problem {
             windows: stated.windows.clone(),
             spans: stated.spans.clone(),
             requirements,
+            zones: stated.zones.clone(),
+            burns: stated.burns.clone(),
+            sequel,
             drift: Some(drift),
-            matrices: OnceLock::new(),
-            frames: OnceLock::new(),
+            matrices: Arc::default(),
+            frames: Arc::default(),
         };
         Self { setting: Arc::new(setting), start: self.start, initial, target: self.target.clone() }
     }

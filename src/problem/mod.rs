@@ -1,5 +1,6 @@
 //! The problem: dynamics, boundary, cost and constraints. It is checked once, when it is built.
 
+pub mod burns;
 pub mod cost;
 pub mod date;
 pub mod dynamics;

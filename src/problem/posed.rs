@@ -5,14 +5,15 @@ use std::fmt;
 use std::sync::{Arc, OnceLock};
 
 use super::builder::ProblemBuilder;
-use super::cost::{Span, spans};
+use super::burns::BurnRules;
+use super::cost::{Cost, Span, spans};
 use super::date::Date;
 use super::dynamics::{Dynamics, Layout, Matrices, Model};
 use super::equations::FullEquations;
 use super::frames::Frames;
 use super::function::{Horizon, too_many_pieces};
 use super::mission::Mission;
-use super::requirement::{self, ConicForm, Requirement, Requirements, Target};
+use super::requirement::{self, ConicForm, Requirement, Requirements, Tables, Target, Zone};
 use super::window::{Occurrence, occurrences};
 use crate::chebyshev::Piecewise;
 use crate::error::{Error, Result, require};
@@ -30,6 +31,7 @@ pub struct Problem {
 }
 
 /// All that the replans of one problem share.
+#[derive(Clone)]
 pub struct Setting {
     pub statement: ProblemBuilder,
     pub layout: Layout,
@@ -38,10 +40,14 @@ pub struct Setting {
     pub windows: Vec<Occurrence>,
     pub spans: Vec<Span>,
     pub requirements: Requirements,
+    pub zones: Arc<[Zone]>,
+    pub burns: Option<BurnRules>,
+    /// The same system on a longer horizon, if drifts are followed past the end.
+    pub sequel: Option<Problem>,
     pub drift: Option<Piecewise>,
     /// A model with a closed form is solved without its matrices, so they wait until they are asked for.
-    pub(super) matrices: OnceLock<Matrices>,
-    pub(super) frames: OnceLock<Frames>,
+    pub(super) matrices: Arc<OnceLock<Matrices>>,
+    pub(super) frames: Arc<OnceLock<Frames>>,
 }
 
 impl ProblemBuilder {
@@ -49,6 +55,12 @@ impl ProblemBuilder {
     pub fn build(self) -> Result<Problem> {
         let (start, end) = (self.start, self.end);
         self.resolved()?.build_on(start, end)
+    }
+
+    /// Without all that is asked of a plan on the way, and with a cost that is the same at all times.
+    fn system_alone(&self) -> Self {
+        let (requirements, windows) = (Tables::default(), Vec::new());
+        Self { requirements, windows, burns: None, cost: Cost::norm(1.0), ..self.clone() }
     }
 
     fn build_on(self, start: f64, end: f64) -> Result<Problem> {
@@ -61,9 +73,18 @@ impl ProblemBuilder {
         let windows = occurrences(&self, &horizon)?;
         horizon.window_edges = windows.iter().flat_map(|window| [window.from, window.to]).collect();
         let spans = spans(&self.cost, &windows, inputs, &horizon)?;
+        let aligning = self.requirements.aligning(&horizon, &spans);
+        let has_engine = self.max_acceleration.is_some();
         let setting = Setting {
             epoch: self.mission.epoch.as_deref().map(Date::parse).transpose()?,
-            requirements: requirement::sampled(&self, &horizon, &spans)?,
+            requirements: requirement::sampled(&self, &aligning)?,
+            sequel: self
+                .requirements
+                .last_time(end)
+                .map(|last| self.system_alone().build_on(start, last))
+                .transpose()?,
+            zones: requirement::zones(&self, &aligning)?,
+            burns: self.burns.as_ref().map(|burns| burns.on(&aligning, has_engine)).transpose()?,
             windows,
             spans,
             drift: self
@@ -71,8 +92,8 @@ impl ProblemBuilder {
                 .as_ref()
                 .map(|drift| drift.tabulate(&horizon, "dynamics.drift", &[states]))
                 .transpose()?,
-            matrices: OnceLock::new(),
-            frames: OnceLock::new(),
+            matrices: Arc::default(),
+            frames: Arc::default(),
             statement: self,
             layout,
             horizon,
@@ -255,9 +276,40 @@ impl Problem {
         self.requirements().next().is_some()
     }
 
-    /// Whether impulses are allowed, and nothing is asked of the state on the way.
+    /// The zones to stay out of that hold in some part of the horizon, each with that part on the user's clock.
+    pub(crate) fn zones(&self) -> impl Iterator<Item = (&Zone, (f64, f64))> {
+        let counts = |zone: &&Zone| {
+            let is_closed = zone.passive.is_some() || zone.from == zone.to;
+            !zone.forms.is_empty() && (zone.to > self.start || is_closed && zone.to == self.start)
+        };
+        self.setting.zones.iter().filter(counts).map(|zone| (zone, (zone.from.max(self.start), zone.to)))
+    }
+
+    pub(crate) fn has_zones(&self) -> bool {
+        self.zones().next().is_some()
+    }
+
+    /// The system for as long as any drift is followed.
+    pub(crate) fn followed(&self) -> &Self {
+        self.setting.sequel.as_ref().unwrap_or(self)
+    }
+
+    pub(crate) fn burn_rules(&self) -> &BurnRules {
+        self.setting.burns.as_ref().unwrap_or(&BurnRules::NONE)
+    }
+
+    pub(crate) fn forbids_arcs(&self) -> bool {
+        self.setting.burns.is_some()
+    }
+
+    /// Whether something is asked that the convex methods do not hold.
+    pub(crate) fn needs_search(&self) -> bool {
+        self.has_zones() || self.burn_rules().restrict_impulses() || self.forbids_arcs() && self.is_constrained()
+    }
+
+    /// Whether any impulses are allowed, and nothing is asked of the state on the way.
     pub(crate) fn is_plain(&self) -> bool {
-        !self.is_constrained() && self.max_acceleration().is_none()
+        !self.is_constrained() && self.max_acceleration().is_none() && !self.needs_search()
     }
 
     pub(crate) fn without_drift(&self) -> Result<Self> {

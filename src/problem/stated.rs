@@ -1,12 +1,13 @@
 //! Reading back what a problem was built from.
 
+use super::burns::Burns;
 use super::cost::Cost;
 use super::date::Date;
 use super::dynamics::Model;
 use super::function::Function;
 use super::mission::Simulation;
 use super::posed::Problem;
-use super::requirement::{Constraint, Corridor, KeepIn, Target, Waypoint};
+use super::requirement::{Constraint, Corridor, KeepIn, KeepOut, Target, Waypoint};
 use super::window::Window;
 use crate::error::{Error, Result};
 
@@ -80,6 +81,21 @@ impl Problem {
     /// The zones to stay in, likewise.
     pub fn keep_in(&self) -> &[KeepIn] {
         &self.setting.statement.requirements.keep_in
+    }
+
+    /// The zones to stay out of, likewise.
+    pub fn keep_out(&self) -> &[KeepOut] {
+        &self.setting.statement.requirements.keep_out
+    }
+
+    /// The rules on burns, if there are any.
+    pub fn burns(&self) -> Option<&Burns> {
+        self.setting.statement.burns.as_ref()
+    }
+
+    /// The cap on the nodes of the search, if one was set.
+    pub fn max_nodes(&self) -> Option<usize> {
+        self.setting.statement.max_nodes
     }
 
     /// The term w(t), if there is one.

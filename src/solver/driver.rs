@@ -1,10 +1,10 @@
 //! From a problem to a plan: which stages run, and what is tried when one does not certify.
 
-use super::certificate::{Record, Status, Verifier};
+use super::certificate::{Record, Scope, Status, Verifier};
 use super::log::{Log, StageName};
 use super::methods::lmi::relaxation::check_costs;
 use super::methods::presolve::{boundary_outside_a_constraint, presolve};
-use super::methods::{bounded_thrust, constrained, exchange, grid, lmi};
+use super::methods::{bounded_thrust, constrained, exchange, grid, lmi, search};
 use super::moment::{MomentProblem, Precomputed};
 use super::options::{Method, Options};
 use super::plan::Plan;
@@ -120,8 +120,9 @@ pub fn on_accurate_tables(
     let tolerance = options.tolerance_of_relaxation(problem);
     let record = stages(&mut Verifier::of_relaxation(moment, tolerance), log)?;
 
-    let may_gain =
-        (record.status() == Status::Uncertified || record.is_limited_by_rounding) && !problem.is_constrained();
+    let may_gain = (record.status() == Status::Uncertified || record.is_limited_by_rounding)
+        && !problem.is_constrained()
+        && !problem.needs_search();
     let is_fresh = moment.influence.is_direct() && moment.influence.gamma.start() == start;
     let is_short =
         || problem.dynamics().orbital_period().is_none_or(|period| end - start < MOST_ORBITS_TO_INTEGRATE * period);
@@ -143,15 +144,45 @@ pub fn solve(verifier: &mut Verifier, log: &mut Log, options: &Options, earlier:
     let problem = verifier.moment().problem;
     verifier.moment().check_finite()?;
     let relaxed = solve_relaxation(verifier, log, options, earlier.filter(|_| problem.is_plain()))?;
-    let earlier = earlier.filter(|_| problem.is_constrained() && options.method != Method::Lmi);
-    verifier.hold_every_requirement(options.tolerance_for(problem));
     if problem.is_plain() || relaxed.status() == Status::Infeasible {
+        verifier.widen(Scope::Whole, options.tolerance_for(problem));
         return Ok(relaxed);
     }
-    let mut record = solve_full_problem(verifier, log, options, &relaxed, earlier)?;
+    let stages = if problem.needs_search() { solve_by_search } else { solve_convex_problem };
+    let mut record = stages(verifier, log, options, &relaxed, earlier)?;
+    verifier.widen(Scope::Whole, options.tolerance_for(problem));
     record.method = relaxed.method;
     record.impulsive_cost = relaxed.cost.filter(|_| problem.max_acceleration().is_some());
     Ok(record)
+}
+
+/// The convex problem comes first if its optimum may well be a plan, which rules on impulses all but exclude. It also
+/// comes last, if the search has found nothing: its proof that there is no plan names what conflicts.
+fn solve_by_search(
+    verifier: &mut Verifier,
+    log: &mut Log,
+    options: &Options,
+    relaxed: &Record,
+    earlier: Option<&Record>,
+) -> Result<Record> {
+    let problem = verifier.moment().problem;
+    if let Some(infeasible) = verifier.refute_by_zones()? {
+        return Ok(infeasible.made_by("a test of the boundary values"));
+    }
+    let is_harder = problem.is_constrained() || problem.max_acceleration().is_some();
+    let mut convex = relaxed.clone();
+    if is_harder && !problem.burn_rules().restrict_impulses() {
+        convex = solve_convex_problem(verifier, log, options, relaxed, earlier)?;
+    }
+    verifier.widen(Scope::Whole, options.tolerance_for(problem));
+    if convex.status() == Status::Infeasible {
+        return Ok(convex);
+    }
+    let unsearched = verify_again(verifier, log, &convex)?;
+    if unsearched.is_decided() {
+        return Ok(unsearched);
+    }
+    search::solve(verifier, log, &convex, earlier)
 }
 
 pub fn solve_relaxation(
@@ -196,13 +227,16 @@ fn better_of(first: Record, second: Result<Record>) -> Record {
     }
 }
 
-fn solve_full_problem(
+fn solve_convex_problem(
     verifier: &mut Verifier,
     log: &mut Log,
     options: &Options,
     relaxed: &Record,
     earlier: Option<&Record>,
 ) -> Result<Record> {
+    let problem = verifier.moment().problem;
+    let earlier = earlier.filter(|_| problem.is_constrained() && options.method != Method::Lmi);
+    verifier.widen(Scope::Convex, options.tolerance_of_convex_problem(problem));
     if let Some(infeasible) = boundary_outside_a_constraint(verifier)? {
         return Ok(infeasible);
     }
@@ -222,7 +256,7 @@ fn solve_full_problem(
         // A plan that passes a constraint by less than is allowed may still do, unless the new bound shows otherwise.
         Ok(record) if !record.is_decided() => Ok(record.or_better(verify_again(verifier, log, &unconstrained)?)),
         // Without constraints this is only a second try, and its limits are no reason to refuse the problem.
-        Err(_) if !verifier.moment().problem.is_constrained() => Ok(unconstrained),
+        Err(_) if !problem.is_constrained() => Ok(unconstrained),
         outcome => outcome,
     }
 }

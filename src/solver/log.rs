@@ -12,10 +12,11 @@ use crate::interrupt::is_interrupted;
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Stage {
-    /// `integrate`, `exchange`, `lmi`, `newton`, `repair`, `bounded-thrust`, `constrained`, `shorten`, `grid`, `fly`,
-    /// `correct` or `verify`. Later releases may add others.
+    /// `integrate`, `exchange`, `lmi`, `newton`, `repair`, `bounded-thrust`, `constrained`, `shorten`, `search`,
+    /// `polish`, `grid`, `fly`, `correct` or `verify`. Later releases may add others.
     pub name: String,
-    /// Its steps: pivots and pricing passes, Newton steps, interior-point iterations, or rounds of refinement.
+    /// Its steps: pivots and pricing passes, Newton steps, interior-point iterations, rounds of refinement, nodes of the
+    /// search, or plans that were polished.
     pub iterations: usize,
     /// The time that it took.
     pub seconds: f64,
@@ -36,6 +37,9 @@ pub enum StageName {
     Constrained,
     /// Making that plan short.
     Shorten,
+    /// The branch and bound, and the polish that finds its plans.
+    Search,
+    Polish,
     Grid,
     /// The flights of a correction, and its own Newton steps.
     Fly,
@@ -54,6 +58,8 @@ impl StageName {
             Self::BoundedThrust => "bounded-thrust",
             Self::Constrained => "constrained",
             Self::Shorten => "shorten",
+            Self::Search => "search",
+            Self::Polish => "polish",
             Self::Grid => "grid",
             Self::Fly => "fly",
             Self::Correct => "correct",

@@ -9,12 +9,12 @@
 //! | Module | Job |
 //! |---|---|
 //! | `settings`, `options`, `log` | What a verdict promises; what the user asks for; what ran |
-//! | `controls` | Impulses and arcs as the user gets them |
+//! | `controls`, `cut_offs` | Impulses and arcs as the user gets them; the ways in which they can be cut short |
 //! | `optimisers` | The simplex method and cone programs, which know nothing of control |
 //! | `moment` | The scaled problem of moments that the methods work on |
 //! | `certificate` | The verifier |
 //! | `polish` | From a rough set of impulses to the optimal one |
-//! | `methods` | Exchange, the LMI, bounded thrust, constraints, and the grid |
+//! | `methods` | Exchange, the LMI, bounded thrust, constraints, the search, and the grid |
 //! | `plan`, `driver` | The result, and which stages run |
 //! | `prepared`, `hierarchy`, `given` | Other ways in: many solves on one set of tables, the paper's hierarchy, a plan from elsewhere |
 
@@ -24,6 +24,7 @@ pub mod log;
 pub mod options;
 
 pub mod controls;
+pub mod cut_offs;
 
 mod optimisers;
 

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::settings::{BOUNDED_THRUST_GAP, CONSTRAINED_GAP, CORRECTED_GAP, IMPULSIVE_GAP, Tolerance};
+use super::settings::{BOUNDED_THRUST_GAP, CONSTRAINED_GAP, CORRECTED_GAP, IMPULSIVE_GAP, SEARCHED_GAP, Tolerance};
 use crate::problem::Problem;
 
 /// How a plan is found. With constraints or an engine limit it chooses the first stage;
@@ -83,6 +83,7 @@ impl Options {
 
     pub(crate) fn tolerance_for(&self, problem: &Problem) -> Tolerance {
         let default = match problem.max_acceleration() {
+            _ if problem.has_zones() || !problem.burn_rules().are_convex() => SEARCHED_GAP,
             _ if problem.is_constrained() => CONSTRAINED_GAP,
             Some(_) => BOUNDED_THRUST_GAP,
             None => IMPULSIVE_GAP,
@@ -95,6 +96,12 @@ impl Options {
     pub(crate) fn tolerance_of_relaxation(&self, problem: &Problem) -> Tolerance {
         let own = self.tolerance_for(problem);
         if problem.is_plain() { own } else { Tolerance { gap: own.gap.min(IMPULSIVE_GAP), is_default: true } }
+    }
+
+    /// Where a search may follow, the convex problem is solved as finely as it would be alone.
+    pub(crate) fn tolerance_of_convex_problem(&self, problem: &Problem) -> Tolerance {
+        let own = self.tolerance_for(problem);
+        if problem.needs_search() { Tolerance { gap: own.gap.min(CONSTRAINED_GAP), ..own } } else { own }
     }
 
     /// The gap within which a corrected plan is optimal.

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::OnceLock;
 
-use super::certificate::{Contact, Correction, Multiplier, Record, Status};
+use super::certificate::{Contact, Correction, Multiplier, Record, Search, Status};
 use super::controls::{Forcing, Impulse, ThrustArc};
 use super::log::{Log, Stage};
 use super::options::Method;
@@ -100,7 +100,8 @@ impl Plan {
         &self.record.costate
     }
 
-    /// The multipliers of the constraints. With the costate they are the whole proof of the bound.
+    /// The multipliers of the constraints. With the costate they are the whole proof of the bound, unless that rests on
+    /// a [search](Plan::search).
     pub fn multipliers(&self) -> &[Multiplier] {
         &self.record.multipliers
     }
@@ -133,6 +134,11 @@ impl Plan {
     /// When each constraint is active.
     pub fn active(&self) -> &[Contact] {
         &self.record.active
+    }
+
+    /// If the lower bound, or the proof that there is no plan, rests on a search.
+    pub fn search(&self) -> Option<&Search> {
+        self.record.search.as_ref()
     }
 
     /// For a plan that was [corrected](Problem::solve_corrected), or judged in its nonlinear flight, what the correction did.

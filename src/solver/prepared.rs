@@ -1,6 +1,6 @@
 //! A problem with its tables made, for work that takes many solves: replanning, and the rounds of a correction.
 
-use super::certificate::{FlightVerifier, Record, StatedDual, Verifier};
+use super::certificate::{FlightVerifier, Record, Scope, StatedDual, Verifier};
 use super::driver::{on_accurate_tables, solve, solve_relaxation};
 use super::log::{Log, StageName};
 use super::methods::constrained;
@@ -82,7 +82,7 @@ impl Prepared {
     fn verifier<'a>(&self, moment: &'a MomentProblem<'a>, options: &Options) -> Verifier<'a> {
         let tolerance = options.tolerance_for(&self.problem);
         let mut verifier = Verifier::of_relaxation(moment, tolerance);
-        verifier.hold_every_requirement(tolerance);
+        verifier.widen(Scope::Whole, tolerance);
         verifier
     }
 

@@ -8,6 +8,8 @@
 pub const IMPULSIVE_GAP: f64 = 1e-9;
 pub const BOUNDED_THRUST_GAP: f64 = 1e-7;
 pub const CONSTRAINED_GAP: f64 = 1e-4;
+/// Where the plans are not a convex set, each digit of the gap multiplies the nodes of the search.
+pub const SEARCHED_GAP: f64 = 1e-2;
 /// The gap of a corrected plan to the problem linearised about its flight, unless a wider one is asked for. That bound
 /// promises savings of first order which the second order takes back, so a narrower gap would say little more.
 pub const CORRECTED_GAP: f64 = 1e-3;
@@ -53,12 +55,16 @@ pub const SIZE_ON_ZERO: f64 = 1e-3;
 pub const NEVER_LEFT_ZERO: f64 = 1e-6;
 /// and counts with this share of their size.
 pub const SIZE_BORROWED: f64 = 1e-2;
-/// A zone may be left by this share of its own axes; and a corridor by this share of the greatest range within it.
+/// A zone may be left or entered by this share of its own axes; and a corridor by this share of the greatest range within it.
 pub const ROUND_BREACH: f64 = 1e-5;
 /// A constraint is listed as active where its slack is under this share of its terms, and of its band.
 pub const CONTACT: f64 = 1e-4;
 pub const CONTACT_OF_BAND: f64 = 1e-2;
 
+/// The size of an impulse and the time between two may pass their limits by this share of those.
+pub const BURN_RULE: f64 = 1e-6;
+/// An impulse is at a listed time if it is within this share of the horizon of it.
+pub const LISTED_TIME: f64 = 1e-9;
 /// An arc may pass the engine's limit by this share of it.
 pub const THRUST_EXCESS: f64 = 1e-6;
 /// A burn's `u` may differ by this share from what its thrusters make. It is ten times under [`MISS`], so that it

@@ -72,6 +72,17 @@ impl dyn Gauge + '_ {
         }
     }
 
+    /// For a norm, a vector f of dual norm 1 with f . u as large as that allows. For no other input is f . u above its fuel.
+    pub fn facing(&self, u: &[f64]) -> Input {
+        let facet = self.facets().iter().max_by(|a, b| dense::dot(a, u).total_cmp(&dense::dot(b, u)));
+        match (self.smooth(), facet) {
+            (Some(norm), _) => p_norm::gradient(u, norm.p),
+            (None, Some(facet)) => facet.clone(),
+            (None, None) if u.iter().all(|&entry| entry == 0.0) => u.iter().map(|_| 1.0).collect(),
+            (None, None) => u.iter().map(|&entry| if entry == 0.0 { 0.0 } else { entry.signum() }).collect(),
+        }
+    }
+
     /// The directions in which the input of a channel can change: every axis if it is steered, else its vertex.
     pub fn free_directions(&self, channel: usize, inputs: usize) -> Vec<Input> {
         match self.unit_ball() {

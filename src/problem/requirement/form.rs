@@ -14,6 +14,9 @@ use crate::dense;
 use crate::estimate::Estimate;
 use crate::problem::function::Horizon;
 
+/// An impulse moves a requirement at once if C B is above this share of its terms.
+const DIRECT: f64 = 1e-11;
+
 /// The table of a problem file that a requirement comes from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Table {
@@ -21,6 +24,7 @@ pub enum Table {
     Waypoints,
     Corridors,
     KeepIn,
+    KeepOut,
     /// No table, but one key.
     MinAltitude,
 }
@@ -32,13 +36,18 @@ impl Table {
             Self::Waypoints => "waypoints",
             Self::Corridors => "corridors",
             Self::KeepIn => "keep_in",
+            Self::KeepOut => "keep_out",
             Self::MinAltitude => "min_altitude",
         }
     }
 
     /// What people call one entry of the table with this key.
     pub fn noun(key: &str) -> &str {
-        if key == Self::KeepIn.key() { "keep-in zone" } else { key.trim_end_matches('s') }
+        match key {
+            _ if key == Self::KeepIn.key() => "keep-in zone",
+            _ if key == Self::KeepOut.key() => "keep-out zone",
+            _ => key.trim_end_matches('s'),
+        }
     }
 }
 
@@ -59,6 +68,8 @@ impl Label {
     pub const MIN: &str = "min";
     pub const MAX: &str = "max";
     pub const SURFACE: &str = "surface";
+    /// The surface of a passive zone, as the drift after a failure touches it.
+    pub const DRIFT: &str = "drift";
 
     pub fn new(table: Table, number: usize, name: &Option<Arc<str>>) -> Self {
         Self { table, number, name: name.clone(), bound: Self::SURFACE, state: None }
@@ -118,6 +129,13 @@ impl ConicForm {
 
     pub fn is_instant(&self) -> bool {
         self.from == self.to
+    }
+
+    /// Whether an impulse at an elapsed time, where B is `input`, changes this at once.
+    pub fn is_moved_at_once(&self, time: f64, input: &[f64]) -> bool {
+        let (rows, n) = (self.rows.at(time), self.rows.channels() / self.size());
+        let terms = dense::multiply(&dense::absolute(&rows), &dense::absolute(input), n);
+        dense::multiply(&rows, input, n).iter().zip(terms).any(|(effect, terms)| effect.abs() > DIRECT * terms)
     }
 
     /// Cuts this at the jumps of its data. An impulse at a jump may take the state from one side's bound to the other's,

@@ -1,55 +1,47 @@
 //! A ball, an ellipsoid or a cylinder that the position or the velocity stays in.
-//!
-//! The form is 1, and then the offset from the centre along each finite axis in units of that axis.
 
 use std::sync::Arc;
 
-use super::position::{Kinematics, RoundShape};
+use super::ellipsoid::Ellipsoid;
+use super::position::Kinematics;
 use super::{ConicForm, Label, Requirement, Requirements, SlackScale, Table};
-use crate::chebyshev::Piecewise;
-use crate::error::{Result, require};
+use crate::error::Result;
 use crate::problem::function::Function;
-
-/// The squares of the offsets, in units of an axis no shorter than this, stay finite.
-const SHORTEST_AXIS: f64 = 1e-50;
 
 /// A zone that the position or the velocity stays in, at every time strictly inside an interval.
 #[derive(Debug, Clone)]
 pub struct KeepIn {
-    extent: Extent,
-    center: Option<Function>,
-    is_of_velocity: bool,
+    shape: Ellipsoid,
     from: f64,
     to: f64,
     name: Option<Arc<str>>,
 }
 
-#[derive(Debug, Clone)]
-enum Extent {
-    Radius(f64),
-    SemiAxes(Vec<f64>),
-}
-
 impl KeepIn {
+    fn of(shape: Ellipsoid) -> Self {
+        Self { shape, from: f64::NEG_INFINITY, to: f64::INFINITY, name: None }
+    }
+
     /// A ball about the origin, for the position, over the whole horizon.
     pub fn ball(radius: f64) -> Self {
-        let (from, to) = (f64::NEG_INFINITY, f64::INFINITY);
-        Self { extent: Extent::Radius(radius), center: None, is_of_velocity: false, from, to, name: None }
+        Self::of(Ellipsoid::ball(radius))
     }
 
     /// The same with a semi-axis along each axis of the model's frame. An infinite one makes a cylinder.
     pub fn ellipsoid(semi_axes: impl Into<Vec<f64>>) -> Self {
-        Self { extent: Extent::SemiAxes(semi_axes.into()), ..Self::ball(1.0) }
+        Self::of(Ellipsoid::with_semi_axes(semi_axes.into()))
     }
 
     /// Its centre.
-    pub fn center(self, center: impl Into<Function>) -> Self {
-        Self { center: Some(center.into()), ..self }
+    pub fn center(mut self, center: impl Into<Function>) -> Self {
+        self.shape.center = Some(center.into());
+        self
     }
 
     /// Bounds the velocity in place of the position.
-    pub fn of_velocity(self) -> Self {
-        Self { is_of_velocity: true, ..self }
+    pub fn of_velocity(mut self) -> Self {
+        self.shape.is_of_velocity = true;
+        self
     }
 
     /// Holds between two times only; or, if they are equal, after any impulse at that instant.
@@ -64,22 +56,22 @@ impl KeepIn {
 
     /// The radius, if this is a [`KeepIn::ball`].
     pub fn radius(&self) -> Option<f64> {
-        if let Extent::Radius(radius) = self.extent { Some(radius) } else { None }
+        self.shape.radius()
     }
 
     /// The semi-axes, if this is a [`KeepIn::ellipsoid`].
     pub fn semi_axes(&self) -> Option<&[f64]> {
-        if let Extent::SemiAxes(lengths) = &self.extent { Some(lengths) } else { None }
+        self.shape.semi_axes()
     }
 
     /// The function of [`KeepIn::center`], if that was set.
     pub fn center_function(&self) -> Option<&Function> {
-        self.center.as_ref()
+        self.shape.center.as_ref()
     }
 
     /// Whether it bounds the velocity.
     pub fn is_of_velocity(&self) -> bool {
-        self.is_of_velocity
+        self.shape.is_of_velocity
     }
 
     /// When it holds. An end that was not set is infinite.
@@ -94,52 +86,15 @@ impl KeepIn {
 
     pub(super) fn sampled(&self, number: usize, kinematics: &Kinematics) -> Result<Requirements> {
         let label = Label::new(Table::KeepIn, number, &self.name);
-        let dimensions = kinematics.dimensions(&label)?;
-        let (lengths, key) = match &self.extent {
-            Extent::Radius(radius) => (vec![*radius; dimensions], "radius"),
-            Extent::SemiAxes(lengths) => (lengths.clone(), "semi_axes"),
-        };
-        let (place, given, axes) =
-            (format!("{}.{key}", label.place()), lengths.len(), kinematics.layout.axes.join(", "));
-        require!(
-            given == dimensions,
-            place,
-            "this has {given} entries for {dimensions} axes",
-            "give one for each of {axes}"
-        );
-        require!(
-            lengths.iter().all(|&length| length > SHORTEST_AXIS),
-            place,
-            "the zone has no inside",
-            "give a size above zero; a waypoint with a `hold` keeps the state at one point"
-        );
-        require!(
-            lengths.iter().any(|length| length.is_finite()),
-            place,
-            "the zone is all of space",
-            "give a finite size along some axis, or take the zone out"
-        );
-        let Some(part) = kinematics.horizon.part(self.from, self.to) else { return Ok(Vec::new()) };
-        let mut rows = vec![0.0; dimensions];
-        for (axis, length) in lengths.iter().enumerate().filter(|(_, length)| length.is_finite()) {
-            rows.extend((0..dimensions).map(|j| f64::from(j == axis) / length));
-        }
-        let (start, end) = part.elapsed();
-        let shape = RoundShape {
-            rows: Piecewise::constant(start, end, &rows),
-            center: self.center.as_ref(),
-            center_key: "center",
-            radius: 1.0,
-            is_of_velocity: self.is_of_velocity,
-        };
-        Ok(kinematics.forms(label, &part, shape)?.into_iter().map(|form| Arc::new(Zone(form)) as _).collect())
+        let forms = self.shape.forms(label, kinematics, kinematics.horizon.part(self.from, self.to).as_ref())?;
+        Ok(forms.into_iter().map(|form| Arc::new(Inside(form)) as _).collect())
     }
 }
 
 #[derive(Debug)]
-struct Zone(ConicForm);
+struct Inside(ConicForm);
 
-impl Requirement for Zone {
+impl Requirement for Inside {
     fn form(&self) -> &ConicForm {
         &self.0
     }

@@ -3,11 +3,16 @@
 //! Each kind of requirement on the way is one file that implements [`Requirement`]: `linear`, `waypoint`, `corridor`,
 //! `keep_in` and `floor`. Each says that an affine function of the state lies in a cone, which is its conic `form`; `slack`
 //! measures how deep. The solver and the verifier know them through that trait alone.
+//!
+//! A zone to `keep_out` of is the one requirement that is not convex. `chord` measures how near a path comes to one.
 
+pub mod chord;
 mod corridor;
+mod ellipsoid;
 mod floor;
 mod form;
 mod keep_in;
+mod keep_out;
 mod linear;
 mod position;
 pub mod slack;
@@ -21,12 +26,14 @@ pub use corridor::Corridor;
 pub use floor::Floor;
 pub use form::{ConicForm, Cut, Label, Table};
 pub use keep_in::KeepIn;
+pub use keep_out::{KeepOut, Zone};
 pub use linear::Constraint;
 pub use target::Target;
 pub use waypoint::Waypoint;
 
 use super::builder::ProblemBuilder;
 use super::cost::Span;
+use super::dynamics::Dynamics;
 use super::function::Horizon;
 use crate::error::{Result, require};
 use crate::limits;
@@ -81,22 +88,25 @@ pub struct Tables {
     pub waypoints: Vec<Waypoint>,
     pub corridors: Vec<Corridor>,
     pub keep_in: Vec<KeepIn>,
+    pub keep_out: Vec<KeepOut>,
 }
 
 impl Tables {
     /// When each entry of each table holds; for a waypoint, without its hold.
-    fn intervals(&self) -> [(Table, Vec<(f64, f64)>); 4] {
+    fn intervals(&self) -> [(Table, Vec<(f64, f64)>); 5] {
         [
             (Table::Constraints, self.constraints.iter().map(Constraint::interval).collect()),
             (Table::Waypoints, self.waypoints.iter().map(|waypoint| (waypoint.time(), waypoint.time())).collect()),
             (Table::Corridors, self.corridors.iter().map(Corridor::interval).collect()),
             (Table::KeepIn, self.keep_in.iter().map(KeepIn::interval).collect()),
+            (Table::KeepOut, self.keep_out.iter().map(KeepOut::interval).collect()),
         ]
     }
 
     /// Windows are often listed for longer than one plan lasts. A requirement that is never held is more likely a
     /// slip, and the user would think that it had been met.
-    pub fn check(&self, horizon: &Horizon) -> Result<()> {
+    pub fn check(&self, model: &dyn Dynamics, horizon: &Horizon) -> Result<()> {
+        (1..).zip(&self.keep_out).try_for_each(|(number, zone)| zone.check(number, model))?;
         let (start, end) = (horizon.start, horizon.end);
         for (table, intervals) in self.intervals() {
             let (key, most) = (table.key(), limits::CONSTRAINTS);
@@ -121,17 +131,36 @@ impl Tables {
         }
         Ok(())
     }
+
+    /// The `horizon` with the times at which these and the `spans` start or end, so that others can be aligned to them.
+    pub fn aligning(&self, horizon: &Horizon, spans: &[Span]) -> Horizon {
+        let intervals =
+            spans.iter().map(|span| (span.from, span.to)).chain(self.intervals().into_iter().flat_map(|table| table.1));
+        let ends_of_holds = self.waypoints.iter().map(|waypoint| waypoint.time() + waypoint.hold_duration());
+        let stated_times = intervals.flat_map(<[f64; 2]>::from).chain(ends_of_holds).collect();
+        // A requirement does not hold at the instant of its own jump, whatever the windows.
+        Horizon { window_edges: Default::default(), stated_times, ..horizon.clone() }
+    }
+
+    /// The last time to which a drift is followed, if that is after the `end` of a horizon.
+    pub fn last_time(&self, end: f64) -> Option<f64> {
+        Some(self.keep_out.iter().map(|zone| zone.last_time(end)).fold(end, f64::max)).filter(|&last| last > end)
+    }
 }
 
-/// Checks the requirements of a problem, and samples them on a horizon.
-pub fn sampled(statement: &ProblemBuilder, horizon: &Horizon, spans: &[Span]) -> Result<Requirements> {
+/// Checks the zones to stay out of, and samples them on an [aligning](Tables::aligning) horizon and for as long after it
+/// as drifts are followed.
+pub fn zones(statement: &ProblemBuilder, horizon: &Horizon) -> Result<Arc<[Zone]>> {
+    let tables = &statement.requirements;
+    let followed = Horizon { end: tables.last_time(horizon.end).unwrap_or(horizon.end), ..horizon.clone() };
+    let kinematics = Kinematics::new(&*statement.model.0, &followed);
+    let sampled = |(number, zone): (usize, &KeepOut)| zone.sampled(number, &kinematics, horizon).transpose();
+    (1..).zip(&tables.keep_out).filter_map(sampled).collect()
+}
+
+/// The same for the convex requirements.
+pub fn sampled(statement: &ProblemBuilder, horizon: &Horizon) -> Result<Requirements> {
     let (tables, layout) = (&statement.requirements, statement.model.0.layout());
-    let intervals =
-        spans.iter().map(|span| (span.from, span.to)).chain(tables.intervals().into_iter().flat_map(|table| table.1));
-    let ends_of_holds = tables.waypoints.iter().map(|waypoint| waypoint.time() + waypoint.hold_duration());
-    let stated_times = intervals.flat_map(<[f64; 2]>::from).chain(ends_of_holds).collect();
-    // A requirement does not hold at the instant of its own jump, whatever the windows.
-    let horizon = &Horizon { window_edges: Default::default(), stated_times, ..horizon.clone() };
     let (kinematics, mut all) = (Kinematics::new(&*statement.model.0, horizon), Requirements::new());
     for (number, constraint) in (1..).zip(&tables.constraints) {
         all.extend(constraint.sampled(number, layout.states.len(), horizon)?);

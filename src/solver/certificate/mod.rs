@@ -4,15 +4,18 @@
 //! figure from the method. It works out for itself
 //!
 //! - whether the burns keep the `rules`, meet the `terminal` conditions, and keep the `path` requirements to
-//!   within their `allowance`;
+//!   within their `allowance`, and stay out of the `zones`;
 //! - the `bound` that dual variables prove, from their `primer` and their `dual` objective;
-//! - whether a ray proves by `farkas` that there is no plan.
+//! - whether a ray proves by `farkas` that there is no plan, or a state that every plan has is `enclosed` by a zone.
+//!
+//! The one exception is the bound of a search, which no single dual proves. It is taken on trust, and the result says so.
 //!
 //! The verdict is a `record`, whose status no other module can set. `flight` gives it for a nonlinear flight.
 
 mod allowance;
 mod bound;
 mod dual;
+mod enclosed;
 mod farkas;
 mod flight;
 mod path;
@@ -23,6 +26,7 @@ mod terminal;
 #[cfg(test)]
 mod tests;
 mod verifier;
+mod zones;
 
 pub use allowance::Flown;
 pub use dual::StatedDual;
@@ -30,9 +34,10 @@ pub use farkas::Ray;
 pub use flight::{Findings, FlightVerifier, Lowest};
 pub use path::{first_gross_breach, slack_along};
 pub use primer::PrimerPiece;
-pub use record::{Contact, Correction, Multiplier, Record, Status};
+pub use record::{Contact, Correction, Multiplier, Record, Search, Status};
 pub use terminal::raw_miss;
-pub use verifier::Verifier;
+pub use verifier::{Scope, Verifier};
+pub use zones::{Drifts, LinearDrifts, Pass, passes};
 
 /// A requirement that a plan breaks, in words, and the time on the user's clock at which it does.
 #[derive(Debug, Clone)]

@@ -17,13 +17,15 @@ use crate::solver::options::Method;
 pub enum Status {
     /// The plan meets every requirement, and its cost is within the tolerance of the lower bound.
     Optimal,
-    /// No plan meets the requirements at any cost. The costate and the multipliers are the proof.
+    /// No plan meets the requirements at any cost. The costate and the multipliers are the proof, unless the reason
+    /// names a zone to stay out of, or the search.
     Infeasible,
     /// Anything else. The reason says what is missing.
     #[default]
     Uncertified,
-    /// The plan meets every requirement and the lower bound holds, but the gap is above the tolerance. Only
-    /// [`Problem::verify`](crate::Problem::verify) gives this.
+    /// The plan meets every requirement and the lower bound holds, but the gap is above the tolerance. Only a
+    /// problem with zones to stay out of or rules on burns gets this, and a plan that is given to
+    /// [`Problem::verify`](crate::Problem::verify).
     Feasible,
 }
 
@@ -45,7 +47,8 @@ fn is_constraints_table(key: &str) -> bool {
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Contact {
-    /// `"constraints"`, which JSON leaves out; `"waypoints"`, `"corridors"` or `"keep_in"`; or `"min_altitude"`.
+    /// `"constraints"`, which JSON leaves out; `"waypoints"`, `"corridors"`, `"keep_in"` or `"keep_out"`;
+    /// or `"min_altitude"`.
     #[serde(default = "constraints_table", skip_serializing_if = "is_constraints_table")]
     pub table: String,
     /// Which entry of that table, counted from 1.
@@ -53,7 +56,8 @@ pub struct Contact {
     /// Its name, if it has one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub name: Option<String>,
-    /// `"min"` or `"max"`; `"surface"` for a corridor or a zone; `"state"` for all that a waypoint fixes.
+    /// `"min"` or `"max"`; `"surface"` for a corridor or a zone; `"state"` for all that a waypoint fixes;
+    /// `"drift"` where the drift after a failure at that time touches a passive zone.
     pub bound: String,
     /// For a range of a waypoint, which entry of the state, counted from 1.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -88,6 +92,17 @@ pub struct Multiplier {
     /// For a corridor or a zone, the same for each entry of a vector that is no longer than that. Else empty.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub vector: Vec<Vec<f64>>,
+}
+
+/// The branch and bound that a result rests on. No single costate proves its bound, so that cannot be checked as others
+/// can.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Search {
+    /// How many convex relaxations it solved.
+    pub nodes: usize,
+    /// The bound that the costate and the multipliers prove with no search.
+    pub convex_bound: f64,
 }
 
 /// What a correction for the nonlinear flight did.
@@ -140,6 +155,8 @@ pub struct Record {
     pub active: Vec<Contact>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub multipliers: Vec<Multiplier>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub search: Option<Search>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub correction: Option<Correction>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]

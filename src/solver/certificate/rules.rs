@@ -1,4 +1,4 @@
-//! The rules on burns: when they are allowed, what thrusters can do, and the engine's limit.
+//! The rules on burns: when they are allowed, what thrusters can do, the engine's limit, and all of `[burns]`.
 
 use super::Violation;
 use crate::chebyshev::extrema::minimum;
@@ -8,7 +8,7 @@ use crate::digits::{short, significant};
 use crate::problem::Problem;
 use crate::problem::gauge::Gauge;
 use crate::solver::controls::{Controls, Impulse, ThrustArc, allowed_mismatch, are_alike};
-use crate::solver::settings::THRUST_EXCESS;
+use crate::solver::settings::{BURN_RULE, LISTED_TIME, THRUST_EXCESS};
 
 /// The first burn that breaks a rule. `limit` is the engine's, if it counts.
 pub fn first_violation(problem: &Problem, controls: &Controls, limit: Option<f64>) -> Option<Violation> {
@@ -22,6 +22,54 @@ pub fn first_violation(problem: &Problem, controls: &Controls, limit: Option<f64
         Some(Violation { time: arc.start, text })
     });
     Violation::earliest(impulse.into_iter().chain(arc))
+}
+
+/// The first burn that breaks a rule of `[burns]`.
+pub fn first_against_burn_rules(problem: &Problem, controls: &Controls) -> Option<Violation> {
+    let arc = controls.arcs.first().filter(|_| problem.forbids_arcs()).map(|arc| {
+        let text = format!("there is an arc from t = {}, but [burns] allows impulses only", short(arc.start));
+        Violation { time: arc.start, text }
+    });
+    let impulses = &controls.impulses;
+    let impulse = (0..impulses.len()).find_map(|index| {
+        let (fault, time) = (burn_rule_fault(problem, &impulses[..index], &impulses[index])?, impulses[index].time);
+        Some(Violation { time, text: format!("the impulse at t = {} {fault}", short(time)) })
+    });
+    Violation::earliest(impulse.into_iter().chain(arc))
+}
+
+fn burn_rule_fault(problem: &Problem, earlier: &[Impulse], impulse: &Impulse) -> Option<String> {
+    let (rules, blur) = (problem.burn_rules(), problem.setting.horizon.resolution());
+    let size = impulse.span(problem)?.gauge.fuel(&impulse.u, &impulse.thrusters);
+    let since = earlier.last().map_or(f64::INFINITY, |last| impulse.time - last.time);
+    let beside = |what: &str, value: f64, how: &str, limit: f64| {
+        Some(format!("{what} {}, {how} of {}", significant(value, 7), short(limit)))
+    };
+    if let Some(times) = &rules.times {
+        let leeway = (LISTED_TIME * (problem.end() - problem.start())).max(blur);
+        let listed = |time: f64| {
+            let first = times.partition_point(|&listed| listed < time - leeway);
+            let near = times[first..].iter().take_while(|&&listed| listed <= time + leeway);
+            near.min_by(|a, b| (*a - time).abs().total_cmp(&(*b - time).abs()))
+        };
+        match listed(impulse.time) {
+            None => return Some("is at none of the times that [burns] allows".into()),
+            own if earlier.last().is_some_and(|last| listed(last.time) == own) => {
+                return Some("is the second at that time, and [burns] allows one at each".into());
+            }
+            _ => {}
+        }
+    }
+    if size < (1.0 - BURN_RULE) * rules.min_size {
+        beside("has a size of", size, "under the `min_size`", rules.min_size)
+    } else if size > (1.0 + BURN_RULE) * rules.max_size {
+        beside("has a size of", size, "above the `max_size`", rules.max_size)
+    } else if since + blur < (1.0 - BURN_RULE) * rules.min_spacing {
+        beside("follows the last after", since, "under the `min_spacing`", rules.min_spacing)
+    } else {
+        let most = rules.max_count.filter(|&most| earlier.len() >= most)?;
+        Some(format!("is number {}, past the `max_count` of {most}", earlier.len() + 1))
+    }
 }
 
 const NOT_FINITE: &str = "is not finite";

@@ -24,7 +24,7 @@ fn with_verifier<T>(problem: &Problem, work: impl FnOnce(&mut Verifier) -> T) ->
     let tables = Precomputed::new(problem, &Preparation::Nothing).unwrap();
     let (moment, tolerance) = (tables.moment_problem(problem), Options::default().tolerance_for(problem));
     let mut verifier = Verifier::of_relaxation(&moment, tolerance);
-    verifier.hold_every_requirement(tolerance);
+    verifier.widen(super::Scope::Convex, tolerance);
     work(&mut verifier)
 }
 

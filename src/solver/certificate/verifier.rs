@@ -4,10 +4,12 @@ use std::sync::OnceLock;
 
 use super::bound::Bound;
 use super::dual::StatedDual;
+use super::enclosed::enclosed_state;
 use super::farkas::{FarkasCertificate, Ray};
 use super::path::PathFeasibility;
-use super::record::{Multiplier, Record, Status};
+use super::record::{Multiplier, Record, Search, Status};
 use super::terminal::TerminalFeasibility;
+use super::zones::{LinearDrifts, ZoneFeasibility};
 use super::{Violation, rules};
 use crate::dense;
 use crate::digits::{short, significant};
@@ -25,13 +27,25 @@ const VAST_GROWTH: f64 = 1e8;
 
 const TOO_WEAK: &str = "the engine is too weak";
 
+/// How much of a problem counts. A bound holds in every later scope too.
+#[derive(Debug, Clone, Copy, PartialEq, PartialOrd)]
+pub enum Scope {
+    /// The *impulsive relaxation*: the target alone.
+    Relaxation,
+    /// With the engine's limit and the convex requirements.
+    Convex,
+    /// With the zones to stay out of and the rules on burns.
+    Whole,
+}
+
 /// Judges plans and rays for one problem. It keeps the best bound that the dual variables it has been shown prove.
 pub struct Verifier<'a> {
     moment: &'a MomentProblem<'a>,
     tolerance: Tolerance,
-    /// Whether the engine's limit and the constraints count.
-    is_full_problem: bool,
+    scope: Scope,
     pub(super) bound: Bound,
+    /// What a search says that no plan costs less than, and after how many nodes.
+    searched: Option<(f64, usize)>,
     /// Why there is no plan, once a ray has proved that.
     refutation: OnceLock<String>,
 }
@@ -46,14 +60,20 @@ enum GapState {
 }
 
 impl<'a> Verifier<'a> {
-    /// For the *impulsive relaxation*: the problem without its engine limit and its constraints.
+    /// In the scope of the relaxation.
     pub fn of_relaxation(moment: &'a MomentProblem<'a>, tolerance: Tolerance) -> Self {
-        Self { moment, tolerance, is_full_problem: false, bound: Bound::default(), refutation: OnceLock::new() }
+        let (bound, refutation) = (Bound::default(), OnceLock::new());
+        Self { moment, tolerance, scope: Scope::Relaxation, bound, searched: None, refutation }
     }
 
-    /// From now on every requirement counts. A bound on the relaxation still holds.
-    pub fn hold_every_requirement(&mut self, tolerance: Tolerance) {
-        (self.is_full_problem, self.tolerance) = (true, tolerance);
+    /// From now on more of the problem counts.
+    pub fn widen(&mut self, scope: Scope, tolerance: Tolerance) {
+        assert!(scope >= self.scope, "a bound proves nothing of a narrower scope");
+        (self.scope, self.tolerance) = (scope, tolerance);
+    }
+
+    fn is_full_problem(&self) -> bool {
+        self.scope >= Scope::Convex
     }
 
     pub fn moment(&self) -> &'a MomentProblem<'a> {
@@ -69,7 +89,7 @@ impl<'a> Verifier<'a> {
     }
 
     fn engine_limit(&self) -> Option<f64> {
-        self.moment.problem.max_acceleration().filter(|_| self.is_full_problem)
+        self.moment.problem.max_acceleration().filter(|_| self.is_full_problem())
     }
 
     /// Takes a dual in the rows of the moment problem. Returns the peaks of its primer above 1, those between the
@@ -82,9 +102,24 @@ impl<'a> Verifier<'a> {
 
     /// Takes a costate and multipliers in the user's units.
     pub fn submit_stated_dual(&mut self, dual: StatedDual) -> Result<()> {
-        assert!(self.is_full_problem, "multipliers prove nothing of the relaxation");
+        assert!(self.is_full_problem(), "multipliers prove nothing of the relaxation");
         self.keep(Bound::of_stated(self.moment.problem, dual, self.engine_limit(), self.tolerance.gap)?);
         Ok(())
+    }
+
+    /// Takes the bound of a search on trust.
+    pub fn submit_search(&mut self, bound: f64, nodes: usize) {
+        assert!(self.scope == Scope::Whole, "a search proves nothing of the convex problem");
+        self.searched = Some((if bound.is_finite() { bound } else { 0.0 }, nodes));
+    }
+
+    /// No plan costs less.
+    pub fn lower_bound(&self) -> f64 {
+        self.searched.map_or(self.bound.value, |(searched, _)| searched.max(self.bound.value))
+    }
+
+    pub(super) fn search(&self) -> Option<Search> {
+        self.searched.map(|(_, nodes)| Search { nodes, convex_bound: self.bound.value })
     }
 
     fn keep(&mut self, bound: Bound) {
@@ -93,36 +128,45 @@ impl<'a> Verifier<'a> {
         }
     }
 
-    /// The verdict on a plan that a method has made: optimal or uncertified.
+    /// The verdict on a plan that a method has made. Only where a search is needed is an open gap no failure.
     pub fn verify(&self, controls: Controls) -> Result<Record> {
-        self.verdict(controls, Status::Uncertified)
+        self.verdict(controls, false)
     }
 
     /// The same for a plan from elsewhere, which is feasible if only its gap is open.
     pub fn verify_given(&self, controls: Controls) -> Result<Record> {
-        self.verdict(controls, Status::Feasible)
+        self.verdict(controls, true)
     }
 
-    fn verdict(&self, controls: Controls, with_open_gap: Status) -> Result<Record> {
+    fn verdict(&self, controls: Controls, is_given: bool) -> Result<Record> {
+        let is_whole = self.scope == Scope::Whole;
+        let is_feasible_enough = is_given || is_whole && self.moment.problem.needs_search();
+        let with_open_gap = if is_feasible_enough { Status::Feasible } else { Status::Uncertified };
         let (problem, bound) = (self.moment.problem, &self.bound);
-        let controls = if self.is_full_problem { controls.on_ends_of_requirements(problem) } else { controls };
+        let controls = if self.is_full_problem() { controls.on_ends_of_requirements(problem) } else { controls };
         let (cost, broken_rule) =
             (controls.cost(problem), rules::first_violation(problem, &controls, self.engine_limit()));
+        let against_rules = is_whole.then(|| rules::first_against_burn_rules(problem, &controls)).flatten();
         let controls = controls.within_horizon(problem);
         let flight = OnceLock::new();
         let path = || cached(&flight, || controls.fly(problem));
         let terminal = TerminalFeasibility::new(self.moment, &controls, cost, path)?;
-        let along = (self.is_full_problem && problem.is_constrained())
+        let along = (self.is_full_problem() && problem.is_constrained())
             .then(|| PathFeasibility::new(problem, path()?, cost))
             .transpose()?;
+        let zones = match is_whole && problem.has_zones() {
+            true => ZoneFeasibility::new(problem, &controls, path()?, &LinearDrifts(problem, path()?))?,
+            false => ZoneFeasibility::default(),
+        };
 
+        let broken_rule = Violation::earliest([broken_rule, against_rules, zones.entry].into_iter().flatten());
         let fault = self.fault(cost, broken_rule, &terminal, along.as_ref());
         let (gap, state) = self.gap(cost);
         let is_excused = state == GapState::OpenByRounding && self.tolerance.is_default && gap <= AT_ROUNDING;
         let is_plan = fault.is_none();
         let (status, reason) = match fault {
             // The conditioning may excuse a method, but not a plan from elsewhere.
-            Some(fault) if with_open_gap == Status::Feasible => (Status::Uncertified, Some(fault)),
+            Some(fault) if is_given => (Status::Uncertified, Some(fault)),
             Some(fault) => (Status::Uncertified, Some(fault + &self.conditioning())),
             None if state == GapState::Closed || is_excused => (Status::Optimal, None),
             None => (with_open_gap, Some(self.open_gap(gap, state))),
@@ -131,11 +175,14 @@ impl<'a> Verifier<'a> {
             state == GapState::OpenByRounding || (state == GapState::Closed && terminal.is_limited_by_rounding);
         let StatedDual { mut costate, multipliers } = bound.dual.clone();
         costate.resize(problem.sizes().0, 0.0);
+        let passes_a_constraint = along.as_ref().is_some_and(|along| along.passes_any);
+        let mut active = [along.map_or(Vec::new(), |along| along.contacts), zones.contacts].concat();
+        active.sort_by(|a, b| a.start.total_cmp(&b.start));
         Ok(Record {
             status,
             reason,
             cost: Some(cost),
-            lower_bound: Some(if is_plan { bound.value.min(cost) } else { bound.value }),
+            lower_bound: Some(if is_plan { self.lower_bound().min(cost) } else { self.lower_bound() }),
             gap: is_plan.then_some(gap),
             impulses: controls.impulses,
             arcs: controls.arcs,
@@ -144,8 +191,9 @@ impl<'a> Verifier<'a> {
             final_state: terminal.final_state,
             miss: terminal.miss.value,
             is_limited_by_rounding: is_plan && is_limited_by_rounding,
-            passes_a_constraint: along.as_ref().is_some_and(|along| along.passes_any),
-            active: along.map_or(Vec::new(), |along| along.contacts),
+            passes_a_constraint,
+            active,
+            search: self.search(),
             ..Record::default()
         })
     }
@@ -173,7 +221,8 @@ impl<'a> Verifier<'a> {
     }
 
     fn gap(&self, cost: f64) -> (f64, GapState) {
-        let Bound { value, exact, .. } = self.bound;
+        let value = self.lower_bound();
+        let exact = if value > self.bound.value { value } else { self.bound.exact };
         let gap = if cost > 0.0 { (cost - value.min(cost)) / cost } else { 0.0 };
         let state = if gap <= self.tolerance.gap {
             GapState::Closed
@@ -192,8 +241,13 @@ impl<'a> Verifier<'a> {
     /// have made it the answer to another problem.
     fn undercut(&self, cost: f64, terminal: &TerminalFeasibility, along: Option<&PathFeasibility>) -> Option<String> {
         let (bound, miss) = (&self.bound, &terminal.miss);
+        let too_cheap = |least: f64| {
+            let least = significant(least, 7);
+            format!("the plan comes close to what is asked, but meeting that exactly costs at least {least}")
+        };
         if bound.value <= cost {
-            return None;
+            let is_under_the_search = self.lower_bound() > cost * (1.0 + self.tolerance.gap.max(AT_ROUNDING));
+            return is_under_the_search.then(|| too_cheap(self.lower_bound()));
         }
         let depth = |part: &Multiplier| {
             let minima = along.iter().flat_map(|along| &along.deepest);
@@ -205,10 +259,7 @@ impl<'a> Verifier<'a> {
             + self.engine_limit().map_or(0.0, |_| THRUST_EXCESS * (bound.objective - bound.value))
             + FIRING_MISMATCH * cost;
         let accepted = explained.min(self.tolerance.gap.max(AT_ROUNDING) * cost);
-        (bound.value - cost > accepted).then(|| {
-            let least = significant(bound.value, 7);
-            format!("the plan comes close to what is asked, but meeting that exactly costs at least {least}")
-        })
+        (bound.value - cost > accepted).then(|| too_cheap(bound.value))
     }
 
     fn open_gap(&self, gap: f64, state: GapState) -> String {
@@ -254,7 +305,7 @@ impl<'a> Verifier<'a> {
     }
 
     fn proof_by(&self, ray: Ray) -> Result<Option<Record>> {
-        assert!(self.is_full_problem || matches!(ray, Ray::Raw(_)), "multipliers prove nothing of the relaxation");
+        assert!(self.is_full_problem() || matches!(ray, Ray::Raw(_)), "multipliers prove nothing of the relaxation");
         let certificate = FarkasCertificate::new(self.moment, ray)?;
         if !certificate.separates() {
             return Ok(None);
@@ -279,10 +330,22 @@ impl<'a> Verifier<'a> {
             .then(|| self.infeasible(reason, certificate.dual)))
     }
 
+    /// The infeasible result, if a state that every plan has is inside a zone to stay out of.
+    pub fn refute_by_zones(&self) -> Result<Option<Record>> {
+        Ok(enclosed_state(self.moment.problem)?.map(|reason| self.infeasible(reason, StatedDual::default())))
+    }
+
+    /// The infeasible result, on the word of a search whose every leaf had a Farkas ray.
+    pub fn refute_by_search(&self, reason: String, nodes: usize) -> Record {
+        let search = Some(Search { nodes, convex_bound: self.bound.value });
+        Record { search, ..self.infeasible(reason, StatedDual::default()) }
+    }
+
     fn infeasible(&self, reason: String, mut ray: StatedDual) -> Record {
         let largest = ray.multipliers.iter().map(|part| part.total()).fold(0.0, f64::max);
         ray.scale(1.0 / Some(dense::max_abs(&ray.costate)).filter(|&size| size > 0.0).unwrap_or(largest));
         let coast = &self.moment.coast.value;
+        ray.costate.resize(coast.len(), 0.0);
         Record {
             status: Status::Infeasible,
             reason: Some(reason),

@@ -30,6 +30,16 @@ pub fn may_keep_requirements(verifier: &Verifier, log: &mut Log, record: &Record
     Scene::new(verifier.moment(), verifier.tolerance()).and_then(scan).ok().is_none_or(|path| path.breaches.is_empty())
 }
 
+/// The size of the slack of each requirement, along the path of a plan.
+pub fn slack_units(verifier: &Verifier, record: &Record) -> Result<Vec<f64>> {
+    if !verifier.moment().problem.is_constrained() {
+        return Ok(Vec::new());
+    }
+    let mut scene = Scene::new(verifier.moment(), verifier.tolerance())?;
+    PathScan::new(&mut scene, &record.controls(), record.cost.unwrap_or_default())?;
+    Ok(scene.held.iter().map(|held| held.unit).collect())
+}
+
 /// `free` is the best plan without the requirements on the way. An `earlier` result gives better seeds than that.
 pub fn solve(
     verifier: &mut Verifier,

@@ -41,5 +41,5 @@ mod support;
 mod thin;
 mod warm;
 
-pub use course::{may_keep_requirements, solve};
+pub use course::{may_keep_requirements, slack_units, solve};
 pub use warm::{TimesInUse, refit, replan};

@@ -4,7 +4,6 @@ use super::primal::Usage;
 use super::scan::PathScan;
 use super::support::Support;
 use crate::chebyshev::{Piece, Piecewise, Shape, series};
-use crate::dense;
 use crate::error::Result;
 use crate::problem::Problem;
 use crate::problem::frames::Frames;
@@ -14,8 +13,6 @@ use crate::solver::certificate::Multiplier;
 use crate::solver::moment::MomentProblem;
 use crate::solver::optimisers::staircase::Cone;
 
-/// An impulse moves a requirement at once if C B is above this share of its terms.
-const DIRECT: f64 = 1e-11;
 /// The programs are solved to this share of the tolerance on the gap, within these limits. The coarser is what the
 /// allowed miss calls for.
 const ACCURACY_OF_TOLERANCE: f64 = 1e-2;
@@ -194,14 +191,8 @@ impl<'a> Scene<'a> {
         self.cost_unit = if guess.is_normal() { guess } else { 1.0 };
     }
 
-    fn moves_at_once(&self, held: &Held, time: f64, input: &[f64]) -> bool {
-        let (rows, n) = (held.form.rows.at(self.elapsed(time)), self.state_units.len());
-        let terms = dense::multiply(&dense::absolute(&rows), &dense::absolute(input), n);
-        dense::multiply(&rows, input, n).iter().zip(terms).any(|(effect, terms)| effect.abs() > DIRECT * terms)
-    }
-
     pub fn is_moved_by_an_impulse(&self, held: &Held, time: f64) -> bool {
-        self.problem.input_matrix(time).is_ok_and(|input| self.moves_at_once(held, time, &input))
+        self.problem.input_matrix(time).is_ok_and(|input| held.form.is_moved_at_once(self.elapsed(time), &input))
     }
 
     /// Whether a requirement of that instant sees an impulse at a time, and not one a moment later.
@@ -226,7 +217,7 @@ impl<'a> Scene<'a> {
     pub fn rows_at(&self, time: f64, input: Option<&[f64]>) -> Vec<(usize, Side)> {
         let mut rows = Vec::new();
         for (index, held) in self.held.iter().enumerate().filter(|(_, held)| held.covers((time, time))) {
-            let is_direct = input.is_some_and(|input| self.moves_at_once(held, time, input));
+            let is_direct = input.is_some_and(|input| held.form.is_moved_at_once(self.elapsed(time), input));
             let (before, after) = (held.from < time, time < held.to || held.form.is_instant());
             if before && (is_direct || !after) {
                 rows.push((index, Side::Before));

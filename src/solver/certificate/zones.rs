@@ -1,0 +1,272 @@
+//! How a plan keeps out of the zones: along its path, and on the drift after every failure that a passive zone counts.
+//!
+//! At each time the drifts of a fan of [cut-offs](crate::solver::cut_offs) lie on a smooth curve. For an impulse in a
+//! linear model that is the chord between the drift with none of it and the drift with all. Otherwise the middle drift
+//! shows how far the curve is from that chord, and the fan is halved for as long as that leaves a doubt.
+
+use super::Violation;
+use super::record::Contact;
+use crate::chebyshev::{Piece, Piecewise, series};
+use crate::dense;
+use crate::digits::{short, significant};
+use crate::error::Result;
+use crate::influence::path::{Path, explain};
+use crate::interrupt::is_interrupted;
+use crate::problem::Problem;
+use crate::problem::gauge::Input;
+use crate::problem::requirement::chord::Chord;
+use crate::problem::requirement::{Label, Zone};
+use crate::solver::controls::{Controls, Forcing};
+use crate::solver::cut_offs::CutOffs;
+use crate::solver::settings::{CONTACT, NEAR, ROUND_BREACH};
+
+/// Distances are enclosed to this share of what a zone may be entered by.
+const ACCURACY: f64 = 0.02 * ROUND_BREACH;
+/// A parabola is no further from its chord than in the middle. This factor allows for a curve that is not quite one.
+const OF_SAGITTA: f64 = 1.5;
+/// An arc is cut into fans of no more than this share of the pace, so that three drifts tell of all.
+const LONGEST_FAN: f64 = 0.25;
+/// After so many halvings of a fan, a doubt counts as an entry.
+const MOST_HALVINGS: usize = 24;
+
+/// How the drifts of a plan are flown.
+pub trait Drifts {
+    /// The user's state from just before any impulse at `start` `until` a time, under the `forcing` alone.
+    fn drift(&self, start: f64, forcing: &Forcing, until: f64) -> Result<Piecewise>;
+
+    fn is_linear(&self) -> bool;
+}
+
+/// The drifts of the linear model, from a plan's path.
+pub struct LinearDrifts<'a>(pub &'a Problem, pub &'a Path);
+
+impl Drifts for LinearDrifts<'_> {
+    fn drift(&self, start: f64, forcing: &Forcing, until: f64) -> Result<Piecewise> {
+        let Self(problem, path) = self;
+        let before = match start > problem.elapsed().0 {
+            true => path.curve.piece_at(start.next_down()).at_time(start),
+            false => problem.initial.clone(),
+        };
+        Ok(forcing.fly(problem.followed(), (start, until), &before)?.curve)
+    }
+
+    fn is_linear(&self) -> bool {
+        true
+    }
+}
+
+/// The engine fails at an elapsed `time`; during an impulse, after a `share` of it.
+#[derive(Debug, Clone, Copy)]
+pub struct Failure {
+    pub time: f64,
+    pub share: Option<f64>,
+}
+
+/// The nearest that a piece of a path or of a fan comes to the centre of a zone.
+#[derive(Debug, Clone)]
+pub struct Pass {
+    /// Among [`Problem::zones`].
+    pub zone: usize,
+    pub failure: Option<Failure>,
+    /// Elapsed.
+    pub time: f64,
+    /// A bound from below, in units of the zone's axes; and about the offset there.
+    pub distance: f64,
+    pub offset: Input,
+}
+
+impl Pass {
+    pub fn enters(&self) -> bool {
+        self.distance < 1.0 - ROUND_BREACH
+    }
+
+    /// When the plan as written decides it.
+    fn decided_at(&self) -> f64 {
+        self.failure.map_or(self.time, |failure| failure.time)
+    }
+}
+
+/// Every pass of a plan that is nearer than `ceiling`.
+pub fn passes(
+    problem: &Problem,
+    controls: &Controls,
+    path: &Path,
+    drifts: &dyn Drifts,
+    ceiling: f64,
+) -> Result<Vec<Pass>> {
+    let (forcing, mut found) = (Forcing::new(problem, &controls.impulses, &controls.arcs), Vec::new());
+    for (index, (zone, (from, to))) in problem.zones().enumerate() {
+        let mut watch = Watch { problem, zone, index, drifts, ceiling, found: &mut found };
+        watch.along_the_path(path, from, to)?;
+        if zone.passive.is_some() {
+            let interval = (from - problem.origin(), to - problem.origin());
+            let paces = problem.frames()?.panels.iter().map(|panel| panel.pace);
+            let longest = LONGEST_FAN * paces.fold(problem.end() - problem.start(), f64::min);
+            // The drift from a coast is followed longest when the engine fails at its end, which a burn or `to` is.
+            let fans = forcing.cut_offs(interval, longest).concat();
+            fans.iter().chain([&forcing.cut_off_at(interval.1)]).try_for_each(|fan| watch.along_the_drifts(fan))?;
+        }
+    }
+    Ok(found)
+}
+
+/// The passes of one zone.
+struct Watch<'a> {
+    problem: &'a Problem,
+    zone: &'a Zone,
+    index: usize,
+    drifts: &'a dyn Drifts,
+    ceiling: f64,
+    found: &'a mut Vec<Pass>,
+}
+
+/// A share of a fan, and the offset along its drift.
+type Rib<'a> = (f64, &'a Piecewise);
+
+impl Watch<'_> {
+    /// The pass of the chord between two pieces, and its share of that chord. The true curve is within `error` of it.
+    fn pass(&self, first: &Piece, last: &Piece, error: f64) -> Option<(Pass, f64)> {
+        let error = error + dense::length(&first.error).max(dense::length(&last.error));
+        let chord = Chord { first: &first.series, last: &last.series };
+        let (x, distance) = chord.least_distance(self.ceiling + error, ACCURACY)?;
+        let (offset, share) = chord.at(x);
+        let distance = (distance - error).max(0.0);
+        Some((Pass { zone: self.index, failure: None, time: first.time(x), distance, offset }, share))
+    }
+
+    fn along_the_path(&mut self, path: &Path, from: f64, to: f64) -> Result<()> {
+        let (origin, blur) = (self.problem.origin(), self.problem.setting.horizon.resolution());
+        let (start, end) = (from - origin, to - origin);
+        let pieces = if from == to {
+            vec![self.zone.offset_at(from, origin, &path.at(start))]
+        } else {
+            let mut pieces = self.offset(&path.curve, start, end)?.pieces;
+            // In elapsed time, a burn at an end of the interval may fall just inside it by rounding.
+            pieces.retain(|piece| piece.end > start + blur && piece.start < end - blur);
+            pieces
+        };
+        let passes: Vec<Pass> = pieces.iter().filter_map(|piece| Some(self.pass(piece, piece, 0.0)?.0)).collect();
+        self.found.extend(passes);
+        Ok(())
+    }
+
+    fn offset(&self, path: &Piecewise, start: f64, end: f64) -> Result<Piecewise> {
+        self.zone.offset_along(path, start, end).map_err(|failure| explain(self.problem, failure))
+    }
+
+    /// The time to which the drift after a share is followed.
+    fn last_time(&self, fan: &CutOffs, share: f64) -> f64 {
+        (fan.time(share) + self.zone.passive.unwrap_or(0.0)).min(self.problem.followed().elapsed().1)
+    }
+
+    fn drift(&self, fan: &CutOffs, share: f64, (start, end): (f64, f64)) -> Result<Piecewise> {
+        self.offset(&self.drifts.drift(fan.start, &fan.forcing(share), end)?, start, end)
+    }
+
+    fn along_the_drifts(&mut self, fan: &CutOffs) -> Result<()> {
+        let window = (fan.start, self.last_time(fan, 1.0));
+        if window.1 <= window.0 {
+            return Ok(());
+        }
+        let first = self.drift(fan, 0.0, window)?;
+        let last = (fan.impulse.is_some() || fan.start < fan.end).then(|| self.drift(fan, 1.0, window)).transpose()?;
+        self.between(fan, [(0.0, &first), (1.0, last.as_ref().unwrap_or(&first))], window, 0)
+    }
+
+    /// The drifts between two ribs, in a `window` of time.
+    fn between(&mut self, fan: &CutOffs, ribs: [Rib; 2], window: (f64, f64), halvings: usize) -> Result<()> {
+        let [(low, first), (high, last)] = ribs;
+        let (half, window) = ((low + high) / 2.0, (window.0, window.1.min(self.last_time(fan, high))));
+        if window.1 <= window.0 || first.pieces.is_empty() {
+            return Ok(());
+        }
+        let is_straight = std::ptr::eq(first, last) || self.drifts.is_linear() && fan.start == fan.end;
+        let middle = (!is_straight).then(|| self.drift(fan, half, window)).transpose()?;
+        let mut doubt: Option<(f64, f64)> = None;
+        for pair in Piecewise::common_edges([first, last].into_iter().chain(&middle), window.0, window.1).windows(2) {
+            // There is no piece across a jump of the centre.
+            let part =
+                |drift: &Piecewise| Some(drift.overlapping(pair[0], pair[1]).first()?.restricted(pair[0], pair[1]));
+            let Some((first, last)) = part(first).zip(part(last)) else { continue };
+            let error =
+                middle.as_ref().and_then(part).map_or(0.0, |middle| OF_SAGITTA * sagitta(&first, &middle, &last));
+            let Some((pass, along)) = self.pass(&first, &last, error) else { continue };
+            let share = low + along * (high - low);
+            let is_sure = error <= ACCURACY || pass.distance + 2.0 * error < 1.0 - ROUND_BREACH;
+            let is_followed = pass.time <= self.last_time(fan, share);
+            if pass.enters() && !(is_sure && is_followed) && halvings < MOST_HALVINGS && !is_interrupted() {
+                doubt = Some((doubt.map_or(pair[0], |doubt| doubt.0), pair[1]));
+            } else if pass.enters() || dense::length(&pass.offset) < self.ceiling {
+                let failure = Failure { time: fan.time(share), share: fan.impulse.map(|_| share) };
+                self.found.push(Pass { failure: Some(failure), ..pass });
+            }
+        }
+        let Some((window, middle)) = doubt.zip(middle.as_ref()) else { return Ok(()) };
+        self.between(fan, [ribs[0], (half, middle)], window, halvings + 1)?;
+        self.between(fan, [(half, middle), ribs[1]], window, halvings + 1)
+    }
+}
+
+/// A bound on how far the middle drift is from halfway between the other two.
+fn sagitta(first: &Piece, middle: &Piece, last: &Piece) -> f64 {
+    let of_entry = |i: usize| {
+        series::enclosure(&series::combine(&[-0.5, 1.0, -0.5], [first, middle, last].map(|piece| &piece.series[i])))
+    };
+    dense::length(&(0..first.series.len()).map(of_entry).collect::<Input>())
+}
+
+#[derive(Default)]
+pub struct ZoneFeasibility {
+    /// The first entry that is past its allowance.
+    pub entry: Option<Violation>,
+    pub contacts: Vec<Contact>,
+}
+
+impl ZoneFeasibility {
+    pub fn new(problem: &Problem, controls: &Controls, path: &Path, drifts: &dyn Drifts) -> Result<Self> {
+        Ok(Self::of(problem, passes(problem, controls, path, drifts, 1.0 + CONTACT)?))
+    }
+
+    pub fn of(problem: &Problem, mut passes: Vec<Pass>) -> Self {
+        let labels: Vec<&Label> = problem.zones().map(|(zone, _)| &zone.label).collect();
+        // One dip shows on each piece that it touches.
+        let kind = |pass: &Pass| (pass.zone, pass.failure.is_some());
+        passes.sort_by(|a, b| kind(a).cmp(&kind(b)).then(a.decided_at().total_cmp(&b.decided_at())));
+        passes.dedup_by(|next, kept| {
+            let is_near = next.decided_at() - kept.decided_at() <= NEAR * (problem.end() - problem.start());
+            let is_same = kind(next) == kind(kept) && is_near;
+            if is_same && next.distance < kept.distance {
+                std::mem::swap(next, kept);
+            }
+            is_same
+        });
+        let entries = passes.iter().filter(|pass| pass.enters());
+        let contact = |pass: &Pass| {
+            let time = problem.clock(pass.decided_at());
+            let touch = Contact::new(labels[pass.zone], time, time);
+            if pass.failure.is_some() { Contact { bound: Label::DRIFT.into(), ..touch } } else { touch }
+        };
+        Self {
+            entry: Violation::earliest(entries.map(|pass| worded(problem, labels[pass.zone], pass))),
+            contacts: passes.iter().map(contact).collect(),
+        }
+    }
+}
+
+fn worded(problem: &Problem, label: &Label, pass: &Pass) -> Violation {
+    let (depth, time) = (significant(1.0 - pass.distance, 3), short(problem.origin() + pass.time));
+    let entry = format!("enters {label} by {depth} of its size at t = {time}");
+    let failure_time = problem.clock(pass.decided_at());
+    let text = match pass.failure {
+        None => format!("the plan {entry}"),
+        Some(Failure { share: None, .. }) => {
+            format!("if the engine fails at t = {}, the drift {entry}", short(failure_time))
+        }
+        Some(Failure { share: Some(share), .. }) => format!(
+            "if the engine fails after {} % of the impulse at t = {}, the drift {entry}",
+            significant(100.0 * share, 3),
+            short(failure_time)
+        ),
+    };
+    Violation { time: failure_time, text }
+}

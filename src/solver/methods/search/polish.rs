@@ -1,0 +1,272 @@
+//! From any burns to a plan that is the best near them, by successive linear programming with move limits.
+
+use super::guide::Guide;
+use super::program::Row;
+use super::scene::Scene;
+use super::schedule::{self, Burn};
+use super::step::{self, Settings, Step};
+use super::work::Work;
+use crate::solver::log::Log;
+use crate::solver::settings::ROUND_BREACH;
+
+// All of these are empirical.
+/// A burn's reach starts at this share of the pace. It grows by a factor while the burn keeps going one way at full reach,
+/// and else shrinks by another.
+const FIRST_REACH: f64 = 0.06;
+const LONGEST_REACH: f64 = 0.15;
+const GROWTH: f64 = 1.4;
+const SHRINKING: f64 = 0.5;
+const MOST_STEPS: usize = 40;
+/// The steps end once two in a row have each gained less than this share of the tolerance.
+const SETTLED: f64 = 0.02;
+/// They are given up if so many more, each gaining as much as the last two did, would not reach the cost to beat.
+const HOPE: f64 = 10.0;
+/// A step is solved to this share of the tolerance, or to the second share of what the last one gained.
+const OF_TOLERANCE: f64 = 0.01;
+const OF_GAIN: f64 = 0.05;
+const COARSEST: f64 = 3e-3;
+const GUIDED_ACCURACY: f64 = 0.03;
+/// The penalty of a plane starts at this, and grows by a factor with each step that is not safe.
+const FIRST_PENALTY: f64 = 10.0;
+const PENALTY_GROWTH: f64 = 2.0;
+const LAST_PENALTY: f64 = 1e3;
+/// The steps are given up after so many in a row that are not kept, or after this much work.
+const MOST_FAILURES: usize = 10;
+const MOST_WORK: Work = Work(4e8);
+/// A step adds no more than so many burns, or half as many as there are.
+const NEW_BURNS: usize = 4;
+/// Burns within this share of the pace are merged, and none is added within the second share of another.
+const MERGED: f64 = 0.01;
+const APART: f64 = 0.02;
+/// A burn that costs under this share of all is dropped.
+const DUST: f64 = 1e-9;
+/// A plan keeps this far outside the zones, and passes a convex requirement by no more than each of the other shares in turn.
+const MARGIN: f64 = 0.5 * ROUND_BREACH;
+pub const FINE_BREACHES: [f64; 2] = [1e-7, 1e-10];
+/// Where the rows fix the times, those are found by so many Newton steps. Each has this share of the last one's reach.
+const NEWTON_STEPS: usize = 5;
+const NEWTON_REACH: f64 = 0.05;
+
+/// Burns that have been through the polish.
+#[derive(Clone)]
+pub struct Draft {
+    pub burns: Vec<Burn>,
+    pub cost: f64,
+    /// Whether the last step met all its rows.
+    pub is_kept: bool,
+    cuts: Vec<Row>,
+}
+
+/// A burn with its move limit, as a share of the pace and with the sign of its last shift.
+struct Moving {
+    burn: Burn,
+    reach: f64,
+}
+
+pub struct Polisher<'a> {
+    pub scene: &'a Scene<'a>,
+    pub log: &'a Log,
+    /// Whether burns may be added.
+    pub adds_burns: bool,
+    pub work: Work,
+}
+
+impl Polisher<'_> {
+    fn take(&mut self, burns: &[Burn], reach: impl Fn(usize) -> f64, cuts: &[Row], settings: Settings) -> Step {
+        let scene = self.scene;
+        let leeways = step::leeways(scene, burns, |k| reach(k) * scene.effects.pace(burns[k].time));
+        let step = step::take(scene, burns, &leeways, cuts, settings);
+        self.work += step.work;
+        step
+    }
+
+    /// The best burns on an even grid whose drifts keep to a guide, if some do. They need not obey the rules.
+    pub fn follow(&mut self, guide: &Guide) -> Option<Vec<Burn>> {
+        let settings = Settings {
+            guide: Some(guide),
+            accuracy: GUIDED_ACCURACY,
+            breach: GUIDED_ACCURACY,
+            entry: GUIDED_ACCURACY,
+            margin: self.scene.margin + GUIDED_ACCURACY,
+            penalty: LAST_PENALTY,
+            shift_cost: 0.0,
+            seeks_new_times: false,
+        };
+        let mut step = self.take(&Guide::burns(self.scene), |_| 0.0, &[], settings);
+        if std::env::var("PV").is_ok() {
+            eprintln!(
+                "   guided {:.6e} met {} safe {} work {:.0}",
+                step.objective,
+                step.is_met,
+                step.is_safe,
+                step.work.0 / 1e3
+            );
+        }
+        step.burns.retain(|burn| burn.size(self.scene) > 0.0);
+        (step.is_met && step.is_safe).then_some(step.burns)
+    }
+
+    /// A rough local optimum. The `burns` have the form that the rules ask for. It is left rough or unsafe if it will not
+    /// cost less than `to_beat`.
+    pub fn descend(&mut self, burns: Vec<Burn>, to_beat: f64) -> Draft {
+        let (scene, tolerance) = (self.scene, self.scene.tolerance);
+        let mut moving: Vec<Moving> = burns.into_iter().map(|burn| Moving { burn, reach: FIRST_REACH }).collect();
+        let (mut objectives, mut cuts, mut is_kept, mut penalty) =
+            (Vec::<f64>::new(), Vec::new(), false, FIRST_PENALTY);
+        let mut failures = 0;
+        for _ in 0..MOST_STEPS {
+            let gain = match objectives[..] {
+                [.., before, _, last] => (before - last).abs() / 2.0 / last.max(f64::MIN_POSITIVE),
+                _ => f64::INFINITY,
+            };
+            let is_hopeless = objectives.last().is_some_and(|last| last * (1.0 - HOPE * gain) > to_beat);
+            let is_spent = failures >= MOST_FAILURES || self.work > MOST_WORK || self.log.is_cut_short();
+            if gain < SETTLED * tolerance && (is_kept || penalty == LAST_PENALTY) || is_hopeless || is_spent {
+                break;
+            }
+            let accuracy = (OF_GAIN * gain).min(COARSEST).max(OF_TOLERANCE * tolerance.min(0.01));
+            let settings = Settings {
+                guide: None,
+                accuracy,
+                breach: accuracy,
+                entry: accuracy,
+                margin: scene.margin,
+                penalty,
+                shift_cost: 0.1 * accuracy * FIRST_REACH,
+                seeks_new_times: self.adds_burns,
+            };
+            let burns: Vec<Burn> = moving.iter().map(|own| own.burn.clone()).collect();
+            let step = self.take(&burns, |k| moving[k].reach.abs(), &cuts, settings);
+            if std::env::var("PV").is_ok() {
+                eprintln!(
+                    "   step {:.6e} met {} safe {} pen {penalty} work {:.0} {:?}",
+                    step.objective,
+                    step.is_met,
+                    step.is_safe,
+                    step.work.0 / 1e3,
+                    step.burns.iter().map(|b| (b.time as i64, (b.size(scene) * 1e4) as i64)).collect::<Vec<_>>()
+                );
+            }
+            moving.iter_mut().zip(&step.burns).for_each(|(own, new)| own.move_to(scene, new));
+            moving = self.regrouped(moving, &step);
+            penalty = if step.is_safe { penalty } else { (PENALTY_GROWTH * penalty).min(LAST_PENALTY) };
+            objectives.push(step.objective);
+            (cuts, is_kept) = (step.cuts, step.is_met && step.is_safe);
+            failures = if is_kept { 0 } else { failures + 1 };
+        }
+        let burns: Vec<Burn> = moving.into_iter().map(|own| own.burn).filter(|burn| burn.size(scene) > 0.0).collect();
+        Draft { cost: schedule::cost(scene, &burns), burns, is_kept, cuts }
+    }
+
+    /// Without the burns that are not used, with those that have met as one, and with new ones where the step wants them.
+    fn regrouped(&self, mut moving: Vec<Moving>, step: &Step) -> Vec<Moving> {
+        let (scene, rules) = (self.scene, &self.scene.rules);
+        let dust = DUST * schedule::cost(scene, &step.burns);
+        moving.retain(|own| own.burn.cost(scene) > dust);
+        let is_within = |share: f64, first: f64, second: f64| {
+            // Two impulses a moment apart can turn a corner that one would cut, and every drift from that with it.
+            let reach = if rules.times.is_some() {
+                0.0
+            } else if scene.is_passive() {
+                scene.barriers.moment
+            } else {
+                share * scene.effects.pace(first)
+            };
+            (second - first).abs() <= reach && !scene.barriers.parts(first.min(second), first.max(second))
+        };
+        moving.dedup_by(|next, kept| {
+            let is_one = rules.min_spacing == 0.0
+                && next.burn.span == kept.burn.span
+                && is_within(MERGED, kept.burn.time, next.burn.time);
+            if is_one {
+                kept.burn = kept.burn.merged(scene, &next.burn);
+            }
+            is_one
+        });
+        // A burn that must have a least size is added only for want of any plan.
+        let wanted = if rules.min_size == 0.0 {
+            &step.wanted[..]
+        } else {
+            &step.wanted[..step.wanted.len().min(usize::from(!step.is_met || !step.is_safe))]
+        };
+        let most = rules.max_count.unwrap_or(usize::MAX).min(moving.len() + NEW_BURNS.max(moving.len() / 2));
+        for atom in wanted {
+            let mut burn = Burn::idle(scene, atom.kick.time, atom.span);
+            burn.add(atom, rules.min_size / atom.size);
+            let burn = burn.at(scene, burn.time);
+            let is_crowded = |own: &Moving| {
+                (own.burn.time - burn.time).abs() < scene.spacing_of_plans()
+                    || is_within(APART, own.burn.time, burn.time)
+            };
+            if moving.len() < most && !moving.iter().any(is_crowded) {
+                let place = moving.partition_point(|own| own.burn.time < burn.time);
+                moving.insert(place, Moving { burn, reach: FIRST_REACH / 2.0 });
+            }
+        }
+        moving
+    }
+
+    /// The same burns made exact, for the verifier. A convex requirement is passed by no more than a share of its size.
+    pub fn finish(&mut self, draft: &Draft, breach: f64) -> Draft {
+        let scene = self.scene;
+        let mut settings = Settings {
+            guide: None,
+            accuracy: OF_TOLERANCE * scene.tolerance.min(0.01),
+            breach,
+            entry: MARGIN,
+            margin: MARGIN + scene.margin,
+            penalty: f64::MAX,
+            shift_cost: 1.0,
+            seeks_new_times: false,
+        };
+        let (mut draft, mut reach) = (draft.clone(), 0.0);
+        for newton_step in 0..=NEWTON_STEPS {
+            let step = self.take(&draft.burns, |_| reach, &draft.cuts, settings);
+            if std::env::var("PV").is_ok() {
+                eprintln!(
+                    "   finish {:.6e} met {} safe {} work {:.0}",
+                    step.objective,
+                    step.is_met,
+                    step.is_safe,
+                    step.work.0 / 1e3
+                );
+            }
+            let has_moved = step.burns.iter().zip(&draft.burns).any(|(new, old)| new.time != old.time);
+            let (mut burns, is_kept) = (step.burns, step.is_met && step.is_safe);
+            burns.retain(|burn| burn.size(scene) > 0.0);
+            let cost = schedule::cost(scene, &burns);
+            // Fixed times that only just do can cost far more than times a little off them.
+            let is_dear = newton_step == 0 && cost > draft.cost * (1.0 + SETTLED.sqrt() * scene.tolerance);
+            draft = Draft { cost, burns, is_kept, cuts: step.cuts };
+            if is_kept && !has_moved && !is_dear {
+                break;
+            }
+            reach = if newton_step == 0 {
+                FIRST_REACH / 4.0
+            } else if is_kept {
+                reach * NEWTON_REACH
+            } else {
+                reach
+            };
+            settings.shift_cost = reach;
+        }
+        draft
+    }
+}
+
+impl Moving {
+    fn move_to(&mut self, scene: &Scene, new: &Burn) {
+        let shift = (new.time - self.burn.time) / scene.effects.pace(self.burn.time);
+        let keeps_going = shift * self.reach > 0.0 && shift.abs() > 0.9 * self.reach.abs();
+        let factor = if keeps_going {
+            GROWTH
+        } else if shift == 0.0 {
+            1.0
+        } else {
+            SHRINKING
+        };
+        self.reach =
+            (factor * self.reach.abs()).min(LONGEST_REACH).copysign(if shift == 0.0 { self.reach } else { shift });
+        self.burn = new.clone();
+    }
+}

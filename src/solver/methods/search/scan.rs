@@ -1,0 +1,176 @@
+//! Where a motion breaks a convex requirement, and where it or its drifts come near a zone. This steers the search, and
+//! proves nothing.
+
+use super::effects::Cut;
+use super::motion::{Coast, Motion};
+use super::scene::{Avoided, Held, Probe, Scene};
+use super::track::{Vector, View};
+use crate::dense::{self, vectorised};
+use crate::problem::requirement::chord::Chord;
+use crate::problem::requirement::slack;
+
+/// Two breaches within this share of the pace are one, and so are two dips at one time that differ by the second figure.
+const BESIDE: f64 = 0.02;
+const SAME_DISTANCE: f64 = 1e-9;
+
+/// A place where the offset from a zone is locally shortest.
+#[derive(Debug, Clone, Copy)]
+pub struct Dip {
+    pub time: f64,
+    pub distance: f64,
+}
+
+/// Looks along the motions of one program, and counts the parts of tracks that it has looked at.
+pub struct Scanner<'a> {
+    pub scene: &'a Scene<'a>,
+    pub effort: usize,
+}
+
+/// The time of a place on the user's clock, kept inside the interval that is looked at and exact at its ends.
+fn clock(scene: &Scene, view: &View, x: f64, (from, to): (f64, f64)) -> f64 {
+    let (origin, blur) = (scene.problem.origin(), scene.problem.setting.horizon.resolution());
+    match origin + view.time(x) {
+        time if time >= to - blur => to,
+        time if time <= from + blur => from,
+        time => time,
+    }
+}
+
+/// The last time whose burns the state at a time on a coast has had: at the end of the interval, not those at that time.
+fn seen(time: f64, (from, to): (f64, f64)) -> f64 {
+    if time == to && from < to { to.next_down() } else { time }
+}
+
+/// The parts of the coasts that last, inside an interval.
+fn coasts_in(motion: &Motion, from: f64, to: f64) -> impl Iterator<Item = (&Coast, (f64, f64))> {
+    let parts = motion.coasts.iter().map(move |coast| (coast, (coast.from.max(from), coast.to.min(to))));
+    parts.filter(|(_, (from, to))| from < to)
+}
+
+impl Scanner<'_> {
+    /// The cut at each place where a requirement is passed by more than a share of its size, deepest first.
+    pub fn breaches(&mut self, motion: &Motion, share: impl Fn(&Held) -> f64) -> Vec<Cut> {
+        let (scene, effects, mut found) = (self.scene, &self.scene.effects, Vec::new());
+        for held in &scene.held {
+            let (floor, mut places) = (share(held) * held.unit, Vec::new());
+            if held.from == held.to {
+                places.push((held.from, held.from));
+            }
+            for (coast, interval) in coasts_in(motion, held.from, held.to) {
+                let mut vector = Vector::new();
+                self.effort += vectorised(
+                    #[inline(always)]
+                    || {
+                        held.track.follow(
+                            effects,
+                            [coast],
+                            interval,
+                            #[inline(always)]
+                            |view, [z]| {
+                                view.vector(z, &mut vector);
+                                let dips = slack::dips(&vector, floor).into_iter().map(|dip| dip.x);
+                                for x in view.among(dips).filter(|&x| slack::depth_at(&vector, x) > floor) {
+                                    let time = clock(scene, view, x, interval);
+                                    places.push((time, seen(time, interval)));
+                                }
+                            },
+                        )
+                    },
+                );
+            }
+            places.sort_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
+            places.dedup();
+            let breach = |&(time, sees_until): &(f64, f64)| {
+                let (state, elapsed) = (motion.after(sees_until).state(effects, time), effects.elapsed(time));
+                let value =
+                    dense::difference(&dense::apply(&held.form.rows.at(elapsed), &state), &held.form.bound.at(elapsed));
+                ((dense::length(&value[1..]) - value[0]) / held.unit, time, sees_until, state)
+            };
+            let breaches: Vec<_> = places.iter().map(breach).collect();
+            for (index, (depth, time, sees_until, state)) in breaches.iter().enumerate() {
+                // An end of a part or of a coast is often on the slope of a breach that goes on beyond it.
+                let is_beside = |other: &&(f64, f64, f64, _)| (other.1 - time).abs() < BESIDE * effects.pace(*time);
+                let before = breaches[..index].last().filter(is_beside).is_some_and(|other| other.0 >= *depth);
+                let after = breaches.get(index + 1).filter(is_beside).is_some_and(|other| other.0 > *depth);
+                if *depth > share(held) && !before && !after {
+                    let multiplier = held.form.facing(effects.elapsed(*time), state);
+                    found.push((*depth, effects.cut_of(held.form, &multiplier, *time, *sees_until)));
+                }
+            }
+        }
+        found.sort_by(|a, b| b.0.total_cmp(&a.0));
+        found.into_iter().map(|(_, cut)| cut).collect()
+    }
+
+    /// The dips under `ceiling` of the chord between the drifts of two coasts, or of the drift of one, in an interval.
+    pub fn dips<const COASTS: usize>(
+        &mut self,
+        avoided: &Avoided,
+        coasts: [&Coast; COASTS],
+        interval: (f64, f64),
+        ceiling: f64,
+    ) -> Vec<Dip> {
+        let (scene, mut found) = (self.scene, Vec::<Dip>::new());
+        let mut ends: [Vector; COASTS] = std::array::from_fn(|_| Vector::new());
+        self.effort += COASTS
+            * vectorised(
+                #[inline(always)]
+                || {
+                    avoided.track.follow(
+                        &scene.effects,
+                        coasts,
+                        interval,
+                        #[inline(always)]
+                        |view, z| {
+                            ends.iter_mut().zip(z).for_each(|(end, z)| view.vector(z, end));
+                            let chord = Chord { first: &ends[0], last: &ends[COASTS - 1] };
+                            for x in view.among(chord.dips(ceiling)) {
+                                let distance = dense::length(&chord.at(x).0);
+                                if distance < ceiling {
+                                    found.push(Dip { time: clock(scene, view, x, interval), distance });
+                                }
+                            }
+                        },
+                    )
+                },
+            );
+        found.sort_by(|a, b| a.time.total_cmp(&b.time));
+        found.dedup_by(|next, kept| next.time == kept.time);
+        found
+    }
+
+    /// The dips of the motion itself in one zone, each with its distance.
+    pub fn dips_of_path(&mut self, zone: usize, motion: &Motion, ceiling: f64) -> Vec<(Probe, f64)> {
+        let (scene, avoided, mut found) = (self.scene, &self.scene.zones[zone], Vec::<(Probe, f64)>::new());
+        if avoided.from == avoided.to {
+            let probe = Probe { zone, time: avoided.from, sees_until: avoided.from };
+            found.extend(Some((probe, dense::length(&scene.offset(motion, probe)))).filter(|dip| dip.1 < ceiling));
+        }
+        for (coast, interval) in coasts_in(motion, avoided.from, avoided.to) {
+            for Dip { time, distance } in self.dips(avoided, [coast], interval, ceiling) {
+                // At a kick, both coasts have the same position unless the kick moves it.
+                if found.last().is_none_or(|last| last.0.time != time || (last.1 - distance).abs() > SAME_DISTANCE) {
+                    found.push((Probe { zone, time, sees_until: seen(time, interval) }, distance));
+                }
+            }
+        }
+        found
+    }
+
+    /// The same for the drifts after a failure on each coast. Each probe has its failure as far from the kicks as it can,
+    /// so that moving one a little does not escape it.
+    pub fn dips_of_drifts(&mut self, zone: usize, motion: &Motion, ceiling: f64) -> Vec<(Probe, f64)> {
+        let (avoided, mut found) = (&self.scene.zones[zone], Vec::new());
+        let Some(duration) = avoided.zone.passive else { return found };
+        for (coast, (from, to)) in coasts_in(motion, avoided.from, avoided.to) {
+            for Dip { time, distance } in self.dips(avoided, [coast], (to, to + duration), ceiling) {
+                let first = from.max(time - duration);
+                found.push((
+                    Probe { zone, time, sees_until: (first + (to - first) / 2.0).min(to.next_down()) },
+                    distance,
+                ));
+            }
+        }
+        found
+    }
+}
