@@ -130,6 +130,12 @@ impl Plan {
         from_json(py, &json!(self.inner.active()).to_string())
     }
 
+    /// The search that the lower bound rests on, if it does, as in the JSON result.
+    #[getter]
+    fn search<'py>(&self, py: Python<'py>) -> Object<'py> {
+        from_json(py, &json!(self.inner.search()).to_string())
+    }
+
     /// What `correct=True` did, as in the JSON result.
     #[getter]
     fn correction<'py>(&self, py: Python<'py>) -> Object<'py> {

@@ -18,9 +18,10 @@ use crate::stated::{self, Table};
 /// A least-fuel steering problem.
 ///
 /// The keywords are the keys of a problem file, without their tables: `end`, `initial`, `final`, `norm`, `model`,
-/// `semi_major_axis` and so on. `parameters`, `simulation`, `flight` and the other craft, `target`, are dictionaries; `windows`, `constraints`,
-/// `waypoints`, `corridors` and `keep_in` are lists of them. A value may be a number, an array, a formula with a unit, or, where the file takes a formula
-/// in t, a callable of t. `A` and `B` may come first without their names, or as one object that has both.
+/// `semi_major_axis` and so on. `parameters`, `burns`, `simulation`, `flight` and the other craft, `target`, are
+/// dictionaries; `windows`, `constraints`, `waypoints`, `corridors`, `keep_in` and `keep_out` are lists of them. A value may
+/// be a number, an array, a formula with a unit, or, where the file takes a formula in t, a callable of t.
+/// `A` and `B` may come first without their names, or as one object that has both.
 #[pyclass(frozen, module = "lawden")]
 pub struct Problem {
     pub inner: lawden::Problem,
@@ -274,6 +275,18 @@ impl Problem {
     #[getter]
     fn keep_in<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyDict>>> {
         self.inner.keep_in().iter().map(|entry| stated::keep_in(py, entry)).collect()
+    }
+
+    /// The same for each zone to stay out of.
+    #[getter]
+    fn keep_out<'py>(&self, py: Python<'py>) -> PyResult<Vec<Bound<'py, PyDict>>> {
+        self.inner.keep_out().iter().map(|entry| stated::keep_out(py, entry)).collect()
+    }
+
+    /// The rules on burns, if there are any, with the keys of a file.
+    #[getter]
+    fn burns<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {
+        self.inner.burns().map(|burns| stated::burns(py, burns)).transpose()
     }
 
     /// The term w, if there is one: an array, or a callable of t.

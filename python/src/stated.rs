@@ -1,6 +1,6 @@
 //! What a problem was built from, as the keywords that would build it again.
 
-use lawden::{Constraint, Corridor, Cost, Elements, Function, KeepIn, Target, Waypoint, Window};
+use lawden::{Burns, Constraint, Corridor, Cost, Elements, Function, KeepIn, KeepOut, Target, Waypoint, Window};
 use numpy::ToPyArray;
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
@@ -82,12 +82,49 @@ pub fn corridor<'py>(py: Python<'py>, corridor: &Corridor) -> Table<'py> {
     Ok(table)
 }
 
+/// What zones to stay in and zones to stay out of have.
+fn with_shape<'py>(
+    table: Bound<'py, PyDict>,
+    radius: Option<f64>,
+    semi_axes: Option<&[f64]>,
+    center: Option<&Function>,
+) -> Table<'py> {
+    radius.map(|radius| table.set_item("radius", radius)).transpose()?;
+    semi_axes.map(|lengths| table.set_item("semi_axes", lengths)).transpose()?;
+    center.map(|center| table.set_item("center", function(table.py(), center, true)?)).transpose()?;
+    Ok(table)
+}
+
 pub fn keep_in<'py>(py: Python<'py>, zone: &KeepIn) -> Table<'py> {
-    let table = held(py, zone.interval(), zone.given_name())?;
-    zone.radius().map(|radius| table.set_item("radius", radius)).transpose()?;
-    zone.semi_axes().map(|lengths| table.set_item("semi_axes", lengths)).transpose()?;
-    zone.center_function().map(|center| table.set_item("center", function(py, center, true)?)).transpose()?;
+    let table = with_shape(
+        held(py, zone.interval(), zone.given_name())?,
+        zone.radius(),
+        zone.semi_axes(),
+        zone.center_function(),
+    )?;
     table.set_item("of", if zone.is_of_velocity() { "velocity" } else { "position" })?;
+    Ok(table)
+}
+
+pub fn keep_out<'py>(py: Python<'py>, zone: &KeepOut) -> Table<'py> {
+    let table = with_shape(
+        held(py, zone.interval(), zone.given_name())?,
+        zone.radius(),
+        zone.semi_axes(),
+        zone.center_function(),
+    )?;
+    zone.passive_duration().map(|duration| table.set_item("passive", duration)).transpose()?;
+    Ok(table)
+}
+
+pub fn burns<'py>(py: Python<'py>, burns: &Burns) -> Table<'py> {
+    let (table, (min_size, max_size)) = (PyDict::new(py), burns.sizes());
+    table.set_item("impulsive", true)?;
+    let amounts =
+        [("min_size", min_size), ("max_size", max_size), ("min_spacing", burns.spacing()), ("every", burns.cycle())];
+    amounts.into_iter().try_for_each(|(key, amount)| amount.map_or(Ok(()), |amount| table.set_item(key, amount)))?;
+    burns.count().map(|count| table.set_item("max_count", count)).transpose()?;
+    burns.listed_times().map(|times| table.set_item("times", times)).transpose()?;
     Ok(table)
 }
 

@@ -6,6 +6,7 @@ use super::newton::aimed;
 use super::shot::Marks;
 use super::trust::Trust;
 use crate::error::Result;
+use crate::flight::drifts::FlownDrifts;
 use crate::flight::trajectory::{Guide, Trajectory};
 use crate::flight::world::World;
 use crate::problem::Problem;
@@ -28,6 +29,10 @@ const FALLING: f64 = 0.25;
 const FALLING_FAST: f64 = 0.1;
 /// A miss of up to so many allowances is mended without a thought for the requirements, whose own are wider.
 const HARMLESS: f64 = 30.0;
+
+/// A drift that enters a zone in the flight widens the margin by so many times its depth, and by this much more.
+const MARGIN_OF_DEPTH: f64 = 1.3;
+const LEAST_MARGIN: f64 = 2e-4;
 
 /// A plan on the way to being right.
 #[derive(Clone)]
@@ -74,6 +79,9 @@ pub struct Workshop<'a> {
     pub log: &'a mut Log,
     /// The least altitude is left out of the linear problems until some flight has gone under it.
     pub has_been_low: bool,
+    /// A linear model is wrong about the drifts after a failure, which stray from the flight that it was made about. So
+    /// its plans keep those this much further from a passive zone, as a share of its size.
+    pub drift_margin: f64,
     pub trust: Trust,
     pub linearisations: usize,
 }
@@ -83,6 +91,13 @@ impl Workshop<'_> {
     pub fn options_for(&self, problem: &Problem) -> Options {
         // Where the exchange method has not certified, the flight still may. A second try by the LMI would only be slow.
         let method = if self.options.method == Method::Auto { Method::Exchange } else { self.options.method };
+        if problem.needs_search() {
+            return Options {
+                is_local: true,
+                drift_margin: self.drift_margin,
+                ..self.options.method(method).tolerance(self.tolerance)
+            };
+        }
         self.options.method(method).tolerance(if problem.is_constrained() {
             OF_CONSTRAINED * self.tolerance
         } else {
@@ -103,14 +118,23 @@ impl Workshop<'_> {
             format!("cost {cost:.10e}  burns {burns}  miss {miss:.1e}  restarts {jumps}")
         });
         self.log.enter(StageName::Verify);
-        let findings = flight.is_whole().then(|| self.verifier.examine(plan.controls.clone(), &flight.path, lowest));
+        let findings = flight.is_whole().then(|| self.examine(plan.controls.clone(), &flight));
         Ok((flight, findings.transpose()?))
+    }
+
+    pub fn examine(&self, controls: Controls, flight: &Trajectory) -> Result<Findings> {
+        self.verifier.examine(controls, &flight.path, flight.lowest, &FlownDrifts { world: self.world, flight })
     }
 
     pub fn linearise(&mut self, controls: &Controls, flight: &Trajectory, altitude: Altitude) -> Result<Linearised> {
         self.log.enter(StageName::Integrate);
         self.linearisations += 1;
         Linearised::new(self.world, controls, flight, if self.has_been_low { altitude } else { Altitude::Free })
+    }
+
+    /// The same, but with the whole search where one is needed: for a first plan, and for a bound.
+    pub fn options_for_all_plans(&self, problem: &Problem) -> Options {
+        Options { is_local: self.options.is_local, drift_margin: 0.0, ..self.options_for(problem) }
     }
 
     pub fn start_afresh(&mut self) {
@@ -143,7 +167,13 @@ impl Workshop<'_> {
             let holds_touches = flight.is_whole() && !plan.rides() && count < MOST_FLIGHTS / 2;
             let is_in_trouble = findings.as_ref().is_some_and(Findings::breaks_a_requirement)
                 || plan.is_on_a_boundary() && miss > HARMLESS;
-            let needs_solver = is_in_trouble && !holds_touches;
+            // Aiming knows neither zones nor rules on burns. It only mends the last of the miss of a plan with arcs.
+            let may_aim = !self.world.problem.needs_search() || !is_in_trouble && !plan.controls.arcs.is_empty();
+            let needs_solver = is_in_trouble && !holds_touches || !may_aim;
+            let depth = findings.as_ref().map_or(0.0, |findings| findings.depth_of_drifts);
+            if depth > 0.0 && count > 0 {
+                self.drift_margin += MARGIN_OF_DEPTH * depth + LEAST_MARGIN;
+            }
             let distance = self.world.as_length(&self.world.problem.miss(&flight.path.last));
             let is_close = distance <= CLOSE * self.world.orbit_size() && miss <= CLOSE_OF_ALLOWED;
             let has_landed =
@@ -157,7 +187,7 @@ impl Workshop<'_> {
             if has_landed || self.log.must_stop() {
                 break;
             }
-            let is_fast = miss < FALLING_FAST * std::mem::replace(&mut last_miss, miss) && !is_in_trouble;
+            let is_fast = miss < FALLING_FAST * std::mem::replace(&mut last_miss, miss) && !is_in_trouble && may_aim;
             if let Some(controls) = about.as_ref().filter(|_| is_fast).and_then(|about| self.aim(about, &plan, &flight))
             {
                 plan = Iterate { controls, guide: None, ..plan };
@@ -199,10 +229,7 @@ impl Workshop<'_> {
         let mut earlier = plan.linear;
         (earlier.impulses, earlier.arcs) = (plan.controls.impulses, plan.controls.arcs);
         let options = self.options_for(&about.model.problem);
-        let refitted = about
-            .model
-            .problem
-            .is_constrained()
+        let refitted = (about.model.problem.is_constrained() || about.model.problem.needs_search())
             .then(|| about.model.refit(self.log, &options, &earlier, times))
             .transpose()?
             .flatten();

@@ -14,7 +14,7 @@ use crate::problem::Problem;
 use crate::problem::dynamics::Matrices;
 use crate::problem::equations::{Expansion, chaser, pair_at, pair_of};
 use crate::problem::linearised::LinearSystem;
-use crate::problem::requirement::{ConicForm, Floor, Label, Table};
+use crate::problem::requirement::{ConicForm, Label, Plane, Table};
 use crate::solver::controls::Controls;
 use crate::solver::prepared::Prepared;
 
@@ -46,7 +46,18 @@ pub struct Linearised {
 
 impl Linearised {
     pub fn new(world: &World, controls: &Controls, flight: &Trajectory, altitude: Altitude) -> Result<Self> {
-        Ok(Self { model: Prepared::new(problem_about(world, controls, flight, altitude))?, raw: flight.raw.clone() })
+        let mut problem = problem_about(world, controls, flight, altitude);
+        if let Some(sequel) = &world.problem.setting.sequel {
+            let longer = World::of(&sequel.with_boundary(
+                problem.start(),
+                sequel.end(),
+                &world.problem.initial,
+                &sequel.target,
+            )?)?;
+            problem =
+                problem.with_sequel(problem_about(&longer, controls, &flight.coasting_on(&longer)?, Altitude::Free));
+        }
+        Ok(Self { model: Prepared::new(problem)?, raw: flight.raw.clone() })
     }
 
     /// The path that it predicts for other controls.
@@ -66,9 +77,9 @@ pub fn problem_about(world: &World, controls: &Controls, flight: &Trajectory, al
         initial: problem.initial.clone(),
     };
     if world.equations.has_chart() {
-        return problem.on_system(in_chart(world, controls, flight, &local), None, None);
+        return problem.on_system(in_chart(world, controls, flight, &local), None);
     }
-    problem.on_system(local, floor(world, flight, altitude), None)
+    problem.on_system(local, floor(world, flight, altitude))
 }
 
 /// A and w on one piece of a flight.
@@ -115,7 +126,7 @@ fn drop_rounding(a: &mut Piece, axes: usize) {
 }
 
 /// up . (x - X) + (altitude of X) >= the least altitude.
-fn floor(world: &World, flight: &Trajectory, altitude: Altitude) -> Option<Floor> {
+fn floor(world: &World, flight: &Trajectory, altitude: Altitude) -> Option<Plane> {
     let surface = world.equations.surface().filter(|_| altitude != Altitude::Free)?;
     let (unit, positions) = (FLOOR_UNIT * world.orbit_size(), world.problem.sizes().1);
     let clearance = if altitude == Altitude::Cleared { FLOOR_CLEARANCE } else { 0.0 };
@@ -135,7 +146,7 @@ fn floor(world: &World, flight: &Trajectory, altitude: Altitude) -> Option<Floor
     let part = |range: std::ops::Range<usize>| {
         both.map(|piece| Piece::exact(piece.start, piece.end, piece.series[range.clone()].to_vec()))
     };
-    Some(Floor(ConicForm {
+    Some(Plane(ConicForm {
         label: Label { bound: Label::MIN, ..Label::new(Table::MinAltitude, 1, &None) },
         from: world.problem.start(),
         to: world.problem.end(),

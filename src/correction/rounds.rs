@@ -29,6 +29,7 @@ const SETTLED: f64 = 0.02;
 const MOST_ROUNDS: usize = 10;
 /// So many times the optimum of a linearised problem is taken up afresh.
 const MOST_ATTEMPTS: usize = 4;
+const MOST_SEARCHES: usize = 2;
 const MOST_DESCENTS: usize = 40;
 /// A step that saves nothing is tried again so many times, each with this much more damping.
 const MOST_TRIALS: usize = 6;
@@ -92,10 +93,10 @@ pub fn verify(problem: &Problem, controls: Controls, options: &Options) -> Resul
     let flyable =
         Iterate { controls: controls.clone().within_horizon(problem), guide: None, linear: Record::default() };
     let (shop, flight) = course.shop.fly(&flyable).map(|flown| (&mut course.shop, flown.0))?;
-    let findings = shop.verifier.examine(controls, &flight.path, flight.lowest)?;
+    let findings = shop.examine(controls, &flight)?;
     shop.has_been_low = true;
     let about = shop.linearise(&flyable.controls, &flight, Altitude::Held)?;
-    let options = shop.options_for(&about.model.problem);
+    let options = shop.options_for_all_plans(&about.model.problem);
     let judge = |linearised: &Verifier| shop.verifier.verdict(&findings, Some(linearised), Status::Feasible);
     let record = about.model.with_own_bound(shop.log, &options, None, judge)?.0;
     let record =
@@ -117,6 +118,7 @@ struct Course<'a> {
     first_plan: Option<Iterate>,
     /// What a round may spend, if that is more than the speed of the orbit.
     speed_of_transfer: f64,
+    searches: usize,
     /// What last stood in the way.
     obstacle: Option<String>,
 }
@@ -131,11 +133,20 @@ impl<'a> Course<'a> {
             options: *options,
             log,
             has_been_low: false,
+            drift_margin: 0.0,
             trust: Trust::default(),
             linearisations: 0,
             tolerance,
         };
-        Ok(Self { shop, goal: GOAL * tolerance, best: None, first_plan: None, speed_of_transfer: 0.0, obstacle: None })
+        Ok(Self {
+            shop,
+            goal: GOAL * tolerance,
+            best: None,
+            first_plan: None,
+            speed_of_transfer: 0.0,
+            searches: 0,
+            obstacle: None,
+        })
     }
 
     fn may_gain_by(&self, start: &Start) -> bool {
@@ -187,7 +198,11 @@ impl<'a> Course<'a> {
             let flown = self.shop.land(plan.clone())?;
             is_settled = flown.as_ref().is_some_and(|flown| flown.findings.is_plan());
             if let Some(flown) = flown {
-                let Some(optimum) = self.improve(flown)? else { return Ok(()) };
+                let is_searched = self.shop.world.problem.needs_search();
+                let Some(optimum) = (if is_searched { self.judge_by_search(&flown) } else { self.improve(flown) })?
+                else {
+                    return Ok(());
+                };
                 plan = optimum;
             }
             if self.shop.log.must_stop() {
@@ -286,6 +301,27 @@ impl<'a> Course<'a> {
         Ok(None)
     }
 
+    /// The same where the plans are not a convex set. The search of the linearised problem is slow, so it runs only for a
+    /// flight that is a plan, and its own plan is taken up only if that may close the gap.
+    fn judge_by_search(&mut self, flown: &Flown) -> Result<Option<Iterate>> {
+        self.offer(self.shop.verifier.verdict(&flown.findings, None, Status::Feasible));
+        if !flown.findings.is_plan() {
+            return Ok(None);
+        }
+        let about = self.shop.linearise(&flown.plan.controls, &flown.flight, Altitude::Held)?;
+        let (options, mut earlier) = (self.shop.options_for_all_plans(&about.model.problem), flown.plan.linear.clone());
+        (earlier.impulses, earlier.arcs) = (flown.plan.controls.impulses.clone(), flown.plan.controls.arcs.clone());
+        let Workshop { verifier, log, tolerance, .. } = &mut self.shop;
+        let judge = |linearised: &Verifier| verifier.verdict(&flown.findings, Some(linearised), Status::Feasible);
+        let (record, optimum) = about.model.with_own_bound(log, &options, Some(&earlier), judge)?;
+        record.note_in(log);
+        let is_much_cheaper = optimum.cost.is_some_and(|cost| cost < (1.0 - *tolerance / 2.0) * flown.findings.cost());
+        let is_worth_a_try = !record.is_decided() && optimum.status() == Status::Optimal && is_much_cheaper;
+        self.offer(with_figures_of(&optimum, record));
+        self.searches += 1;
+        if is_worth_a_try && self.searches < MOST_SEARCHES { Iterate::of(&about, optimum) } else { Ok(None) }
+    }
+
     /// A cheaper plan that has landed, by one damped Newton step.
     fn descend(
         &mut self,
@@ -347,7 +383,7 @@ impl<'a> Course<'a> {
 
     fn unproved(&mut self, controls: Controls) -> Result<Record> {
         let flight = self.shop.fly(&Iterate { controls: controls.clone(), guide: None, linear: Record::default() })?.0;
-        let findings = self.shop.verifier.examine(controls, &flight.path, flight.lowest)?;
+        let findings = self.shop.examine(controls, &flight)?;
         Ok(self.shop.verifier.verdict(&findings, None, Status::Uncertified))
     }
 

@@ -59,7 +59,7 @@ impl Start {
 
     /// The stated model's plan. Where that has none, another linearisation may; the best impulses then do for a start.
     pub fn plan(&self, stated: &Prepared, shop: &mut Workshop) -> Result<Iterate> {
-        let options = shop.options_for(&self.problem);
+        let options = shop.options_for_all_plans(&self.problem);
         let whole =
             (!self.problem.is_plain()).then(|| stated.solve(&self.problem, shop.log, &options, None)).transpose()?;
         self.iterate(whole.filter(|record| record.gap.is_some()).unwrap_or_else(|| self.relaxed.clone()))
@@ -75,7 +75,9 @@ pub fn starts(stated: &Prepared, shop: &mut Workshop) -> Result<Vec<Start>> {
     let mut start = |problem: Problem, reading: Reading| {
         stated.solve_relaxation(&problem, shop.log, &options).map(|relaxed| Start::new(problem, reading, relaxed))
     };
-    let Some(first) = straightened(world, &aim, 0)?.filter(|_| range > NEAR || !problem.is_constrained()) else {
+    let Some(first) =
+        straightened(world, &aim, 0)?.filter(|_| range > NEAR || !(problem.is_constrained() || problem.has_zones()))
+    else {
         return Ok(vec![start(problem.clone(), Reading::AsTheyAre)?]);
     };
     let coast = stated.influence().in_states(&stated.influence().coast(&first)).value;

@@ -18,6 +18,8 @@ pub const EXAMPLES: &[(&str, &str)] = examples![
     "finite-burns",
     "hover-box",
     "station-approach",
+    "keep-out",
+    "safe-approach",
     "dosing",
     "scalar-polynomial",
     "nonsmooth",

@@ -2,11 +2,12 @@
 
 use serde::Serialize;
 
+use super::drifts::FlownDrifts;
 use super::ending::Ending;
 use super::trajectory::Trajectory;
 use super::world::World;
 use crate::error::Result;
-use crate::solver::certificate::{Lowest, first_gross_breach};
+use crate::solver::certificate::{Lowest, first_gross_breach, first_gross_entry};
 use crate::solver::plan::Plan;
 
 /// A breach is worth a warning from this share of the requirement's size.
@@ -41,10 +42,13 @@ impl Flight {
         Ok(self.trajectory.path.at(self.world.problem.elapsed_at(time)?))
     }
 
-    /// Of a broken requirement, or of the altitude.
-    fn warnings_on_the_way(&self, cost: f64) -> Result<Vec<String>> {
-        let breach = first_gross_breach(&self.world.problem, &self.trajectory.path, cost, |_| BREACH_OF_SIZE)?;
-        let faults = breach.into_iter().chain(self.trajectory.lowest.and_then(Lowest::fault));
+    /// Of a broken requirement, of a zone that is entered, or of the altitude.
+    fn warnings_on_the_way(&self, plan: &Plan) -> Result<Vec<String>> {
+        let (problem, path) = (&self.world.problem, &self.trajectory.path);
+        let breach = first_gross_breach(problem, path, plan.cost(), |_| BREACH_OF_SIZE)?;
+        let drifts = FlownDrifts { world: &self.world, flight: &self.trajectory };
+        let entry = first_gross_entry(problem, path, Some((&plan.record.controls(), &drifts)), BREACH_OF_SIZE)?;
+        let faults = breach.into_iter().chain(entry).chain(self.trajectory.lowest.and_then(Lowest::fault));
         Ok(faults.map(|fault| format!("in {} flight {fault}; --correct holds that", self.model)).collect())
     }
 }
@@ -60,7 +64,7 @@ impl Plan {
             Ending::new(self, &world, &trajectory.last, range, trajectory.lowest.map(|lowest| lowest.altitude));
         let mut flight = Flight { model, final_state, miss, lowest_altitude, warnings, world, trajectory };
         if self.has_unjudged_flight() {
-            flight.warnings.extend(flight.warnings_on_the_way(self.cost())?);
+            flight.warnings.extend(flight.warnings_on_the_way(self)?);
         }
         Ok(flight)
     }

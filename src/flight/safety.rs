@@ -11,6 +11,7 @@ use std::rc::Rc;
 
 use serde::Serialize;
 
+use super::drifts::{FlownDrifts, STEP_ACCURACY};
 use super::flown::Flight;
 use super::nearest::Nearest;
 use super::trajectory::separation;
@@ -24,8 +25,6 @@ use crate::solver::plan::Plan;
 /// A distance is found to this share of itself, plus the second share of the distance at which the engine fails.
 const ACCURACY: f64 = 1e-4;
 const ACCURACY_OF_RANGE: f64 = 1e-6;
-/// The accuracy of a step of a drift.
-const STEP_ACCURACY: f64 = 1e-12;
 /// An arc is cut into fans of no more than so many radians, so that three drifts tell of all.
 const LONGEST_FAN: f64 = 0.8;
 const MOST_HALVINGS: usize = 100;
@@ -68,8 +67,8 @@ pub struct Safety {
     /// Along the plan.
     pub planned: Approach,
     /// For each burn, along the free drift after its worst cut-off: at any moment of an arc, or after any share of an
-    /// impulse. Each drift is followed for the problem's `drift_horizon`; by default to the end of the horizon, and for
-    /// at least one revolution.
+    /// impulse. Each drift is followed for the problem's `drift_horizon`; by default for as long as a passive zone asks,
+    /// or else to the end of the horizon and for at least one revolution.
     pub failures: Vec<Approach>,
 }
 
@@ -105,7 +104,11 @@ fn approach(flight: &Flight, Nearest { distance, time }: Nearest) -> Approach {
 /// Each drift is followed to this time at least, and for this long at least.
 fn following(flight: &Flight) -> (f64, f64) {
     let (problem, revolution) = (&flight.world.problem, TAU * flight.world.scales.radian);
-    problem.drift_horizon().map_or((problem.elapsed().1, revolution), |duration| (f64::NEG_INFINITY, duration))
+    let passive = problem.zones().filter_map(|(zone, _)| zone.passive).reduce(f64::max);
+    problem
+        .drift_horizon()
+        .or(passive)
+        .map_or((problem.elapsed().1, revolution), |duration| (f64::NEG_INFINITY, duration))
 }
 
 impl CutOffs<'_> {
@@ -124,12 +127,8 @@ impl CutOffs<'_> {
 
     /// The separation from the start `until` a time, if only this `share` is given.
     fn drift(&self, flight: &Flight, share: f64, until: f64) -> Result<Rc<Piecewise>> {
-        let (mut propagator, mut pieces) = (flight.trajectory.before(self.start), Vec::new());
-        propagator.accuracy = STEP_ACCURACY;
-        flight.world.fly(&mut propagator, until, &self.forcing(share), &mut |piece| {
-            pieces.push(separation(&flight.world, &piece))
-        })?;
-        Ok(Rc::new(Piecewise { pieces }))
+        let drifts = FlownDrifts { world: &flight.world, flight: &flight.trajectory };
+        drifts.fly(self.start, &self.forcing(share), until, |piece| separation(&flight.world, piece)).map(Rc::new)
     }
 }
 

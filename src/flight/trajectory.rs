@@ -105,6 +105,18 @@ impl Trajectory {
         Ok(Self { lowest: lowest(world, &raw), raw, first, last: pair(&propagator.state), path, restarts })
     }
 
+    /// The same flight, and then its coast to the end of a `longer` world. Its lowest point stays that of the plan.
+    pub fn coasting_on(&self, longer: &World) -> Result<Self> {
+        let (mut flight, mut pieces) = (self.clone(), Vec::new());
+        let mut propagator = Propagator { time: self.raw.end(), state: self.last.to_vec(), ..self.first.clone() };
+        longer
+            .fly(&mut propagator, longer.problem.elapsed().1, &Forcing::default(), &mut |piece| pieces.push(piece))?;
+        flight.path.curve.pieces.extend(pieces.iter().map(|piece| longer.state_piece(piece)));
+        flight.raw.pieces.extend(pieces);
+        (flight.last, flight.path.last) = (pair(&propagator.state), longer.state(&propagator.state)?);
+        Ok(flight)
+    }
+
     pub fn is_whole(&self) -> bool {
         self.restarts.is_empty()
     }

@@ -23,7 +23,8 @@ pub struct World {
     pub problem: Problem,
     pub equations: Arc<dyn FullEquations>,
     pub scales: Scales,
-    /// The drift is stated on the horizon only. After it, this is its mean over the last revolution.
+    /// The drift is stated on the horizon, and for as long after it as a passive zone asks. After that,
+    /// this is its mean over the last revolution.
     later_drift: Option<Vec<Series>>,
 }
 
@@ -35,7 +36,7 @@ impl World {
     pub fn of(problem: &Problem) -> Result<Self> {
         let equations = problem.full_equations()?;
         let scales = equations.scales();
-        let later_drift = problem.setting.drift.as_ref().map(|drift| {
+        let later_drift = problem.followed().setting.drift.as_ref().map(|drift| {
             let (start, end) = ((drift.end() - TAU * scales.radian).max(drift.start()), drift.end());
             drift.integral(start, end).0.iter().map(|sum| [sum / (end - start); POINTS]).collect()
         });
@@ -88,7 +89,7 @@ impl World {
 
     /// The drift at the nodes of an interval that lies in one of its pieces, or after them all.
     pub fn drift_on(&self, start: f64, end: f64) -> Option<Vec<Series>> {
-        let drift = self.problem.setting.drift.as_ref()?;
+        let drift = self.problem.followed().setting.drift.as_ref()?;
         if start < drift.end() { Some(drift.values_on(start, end)) } else { self.later_drift.clone() }
     }
 
@@ -130,7 +131,8 @@ impl World {
         controls: &Forcing,
         keep: &mut impl FnMut(Piece),
     ) -> Result<()> {
-        let drift = self.problem.setting.drift.iter().flat_map(|drift| drift.overlapping(propagator.time, goal));
+        let drift =
+            self.problem.followed().setting.drift.iter().flat_map(|drift| drift.overlapping(propagator.time, goal));
         let times = drift
             .chain(&controls.arcs)
             .flat_map(|piece| [piece.start, piece.end])

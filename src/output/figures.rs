@@ -11,8 +11,10 @@ use crate::dense;
 use crate::error::Result;
 use crate::flight::flown::Flight;
 use crate::influence::path::Path;
+use crate::influence::path::explain;
 use crate::problem::Problem;
-use crate::problem::requirement::{ConicForm, Label, Table};
+use crate::problem::function::Function;
+use crate::problem::requirement::{ConicForm, KeepOut, Label, Table, Zone};
 use crate::solver::certificate::Status;
 use crate::solver::plan::Plan;
 
@@ -88,6 +90,14 @@ impl Plane {
         (state[self.across], state[self.up])
     }
 
+    /// The centre and the semi-axes of a zone as it is seen across the plane, unless it moves or has no end there.
+    fn outline(&self, problem: &Problem, zone: &KeepOut) -> Option<(Point, Point)> {
+        let origin = vec![0.0; problem.setting.layout.axes.len()];
+        let center = self.point(zone.center_function().map_or(Some(&origin[..]), Function::as_constant)?);
+        let axes = zone.semi_axes().map(|axes| self.point(axes)).or(zone.radius().map(|radius| (radius, radius)))?;
+        (axes.0 + axes.1).is_finite().then_some((center, axes))
+    }
+
     pub fn path(&self, problem: &Problem, path: &Path) -> Vec<Point> {
         states(problem, path).iter().map(|sample| self.point(&sample.1)).collect()
     }
@@ -97,12 +107,15 @@ impl Plane {
 fn plane(plan: &Plan, flight: Option<&Flight>) -> Result<Option<Chart>> {
     let problem = plan.problem();
     let Some((plane, mut chart)) = Plane::chart(problem, "Path in the orbital plane") else { return Ok(None) };
-    if let Some(radius) = problem.mission().keep_out_radius {
-        let circle = (0..=72)
+    let of_radius = problem.mission().keep_out_radius.map(|radius| ((0.0, 0.0), (radius, radius)));
+    let outlines =
+        of_radius.into_iter().chain(problem.keep_out().iter().filter_map(|zone| plane.outline(problem, zone)));
+    for (k, (center, axes)) in outlines.enumerate() {
+        let ellipse = (0..=72)
             .map(|k| (f64::from(k) * 5f64.to_radians()).sin_cos())
-            .map(|(sin, cos)| (radius * cos, radius * sin));
-        chart.add("keep-out", Style::Area, LIMIT, circle.clone());
-        chart.add("", Style::Line, LIMIT, circle);
+            .map(|(sin, cos)| (center.0 + axes.0 * cos, center.1 + axes.1 * sin));
+        chart.add(if k == 0 { "keep-out" } else { "" }, Style::Area, LIMIT, ellipse.clone());
+        chart.add("", Style::Line, LIMIT, ellipse);
     }
     let main = plan.state_path()?;
     let name = match flight {
@@ -275,6 +288,20 @@ fn requirements(plan: &Plan) -> Result<Vec<Chart>> {
     Ok(forms.chunk_by(|a, b| a.label.is_stated_with(&b.label)).take(MOST).map(chart).collect())
 }
 
+/// How far the path is from a zone that it stays out of for more than an instant.
+fn clearance(plan: &Plan, zone: &Zone, (from, to): (f64, f64)) -> Result<Chart> {
+    let (problem, mut title) = (plan.problem(), zone.label.to_string());
+    title[..1].make_ascii_uppercase();
+    let mut chart = in_time(problem, &title, "distance from its centre, in its own size".into());
+    let offset = zone.offset_along(&plan.state_path()?.curve, from - problem.origin(), to - problem.origin());
+    let offset = samples(problem, &offset.map_err(|failure| explain(problem, failure))?);
+    chart.add("forbidden", Style::Area, LIMIT, [(from, 0.0), (from, 1.0), (to, 1.0), (to, 0.0)]);
+    chart.add("", Style::Dashed, LIMIT, [(from, 1.0), (to, 1.0)]);
+    let name = if plan.status() == Status::Infeasible { "coast" } else { "plan" };
+    chart.add(name, Style::Line, PALETTE[0], offset.iter().map(|(time, offset)| (*time, dense::length(offset))));
+    Ok(chart)
+}
+
 pub fn main_figure(plan: &Plan, flight: Option<&Flight>) -> Result<Chart> {
     plane(plan, flight)?.map_or_else(|| Ok(histories(plan, true)?.swap_remove(0)), Ok)
 }
@@ -283,6 +310,10 @@ pub fn figures(plan: &Plan, flight: Option<&Flight>) -> Result<Vec<Chart>> {
     let (plane, histories) = (plane(plan, flight)?, histories(plan, false)?);
     let (first, last) =
         if plane.is_some() { (plane.into_iter().collect(), histories) } else { (histories, Vec::new()) };
-    let primer = (plan.status() != Status::Infeasible && plan.cost() > 0.0).then(|| primer(plan)).transpose()?;
-    Ok([first, inputs(plan), primer.into_iter().collect(), requirements(plan)?, last].concat())
+    // The costate of a result that rests on a search is that of a convex relaxation, and says nothing of its burns.
+    let has_primer = plan.status() != Status::Infeasible && plan.cost() > 0.0 && plan.search().is_none();
+    let primer = has_primer.then(|| primer(plan)).transpose()?;
+    let zones = plan.problem().zones().filter(|(_, (from, to))| from < to).take(MOST);
+    let zones = zones.map(|(zone, interval)| clearance(plan, zone, interval)).collect::<Result<_>>()?;
+    Ok([first, inputs(plan), primer.into_iter().collect(), requirements(plan)?, zones, last].concat())
 }

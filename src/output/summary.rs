@@ -162,6 +162,7 @@ impl Summary {
             let how = match state.and_then(|state| plan.problem().state_names().get(state.wrapping_sub(1))) {
                 Some(state) => format!("{state} on its {bound}"),
                 None if table == requirement::Table::Waypoints.key() => "met".into(),
+                None if bound == requirement::Label::DRIFT => "touched by the drift after a failure".into(),
                 None => format!("on its {bound}"),
             };
             let title = requirement::Label::title(table, *constraint, name.as_deref());
@@ -185,6 +186,16 @@ impl Summary {
                     }
                 ),
             );
+        }
+        if let Some(search) = plan.search() {
+            let (nodes, own) = (counted(search.nodes, "node"), cost(search.convex_bound));
+            let is_infeasible = plan.status() == Status::Infeasible;
+            let text = if is_infeasible {
+                format!("the verdict rests on its {nodes}")
+            } else {
+                format!("the bound rests on its {nodes}; without it, {own}")
+            };
+            self.fact("search", text);
         }
         for (name, value) in [("LMI optimum", plan.relaxation()), ("with impulses", plan.impulsive_cost())] {
             self.facts.extend(value.map(|value| (name.to_owned(), cost(value))));

@@ -81,7 +81,8 @@ impl Planner {
     pub fn solve(&self, replan: &Replan) -> Result<Plan> {
         let last = self.last.lock().unwrap_or_else(PoisonError::into_inner).clone();
         let plan = self.solve_after(replan, last.as_deref())?;
-        if !plan.impulses().is_empty() || plan.problem.is_constrained() && plan.status() == Status::Optimal {
+        let may_help = plan.problem.is_constrained() || plan.problem.needs_search();
+        if !plan.impulses().is_empty() || may_help && is_a_plan(&plan.record) {
             *self.last.lock().unwrap_or_else(PoisonError::into_inner) = Some(Arc::new(plan.record.clone()));
         }
         Ok(plan)
@@ -105,9 +106,10 @@ impl Planner {
     ) -> Vec<Result<Plan>> {
         // Not `get_or_init`: a thread that waits inside a parallel solve may pick up another call to this.
         if self.nominal.get().is_none() {
-            let is_of_use = !self.problem().correct() && (self.problem().is_plain() || self.problem().is_constrained());
+            let is_of_use = !self.problem().correct()
+                && (self.problem().is_plain() || self.problem().is_constrained() || self.problem().needs_search());
             let plan = is_of_use.then(|| self.solve_after(&Replan::default(), None).ok()).flatten();
-            let _ = self.nominal.set(plan.map(|plan| plan.record).filter(|record| record.status() == Status::Optimal));
+            let _ = self.nominal.set(plan.map(|plan| plan.record).filter(is_a_plan));
         }
         let nominal = self.nominal.get().and_then(Option::as_ref);
         replans.par_iter().filter(|_| goes_on()).map(|replan| self.solve_after(replan, nominal)).collect()
@@ -129,6 +131,10 @@ impl Planner {
         let record = self.prepared.solve(&problem, &mut log, options, earlier)?;
         Ok(Plan::logged(problem, record, log))
     }
+}
+
+fn is_a_plan(record: &Record) -> bool {
+    matches!(record.status(), Status::Optimal | Status::Feasible)
 }
 
 impl fmt::Debug for Planner {

@@ -19,8 +19,9 @@ use crate::limits;
 use crate::problem::Problem;
 use crate::problem::mission::Simulation;
 use crate::problem::requirement::position_matrix;
-use crate::solver::certificate::first_gross_breach;
+use crate::solver::certificate::{first_gross_breach, first_gross_entry};
 use crate::solver::controls::Forcing;
+use crate::solver::options::Options;
 use crate::solver::plan::Plan;
 
 impl Problem {
@@ -63,6 +64,20 @@ pub fn simulate(problem: &Problem, settings: &Simulation, goes_on: &(dyn Fn() ->
 
 fn plan_times(problem: &Problem, settings: &Simulation) -> Result<Vec<f64>> {
     let (start, end, most) = (problem.start(), problem.end(), limits::REPLANS);
+    let rules = problem.burn_rules();
+    let spanning = [
+        ("max_count", rules.max_count.is_some()),
+        ("min_spacing", rules.min_spacing > 0.0),
+        ("max_size", rules.max_size.is_finite()),
+    ];
+    for (key, is_set) in spanning {
+        require!(
+            !is_set,
+            format!("burns.{key}"),
+            "a simulation does not serve `{key}`, since each replan would forget the burns before it",
+            "take it out"
+        );
+    }
     let interval = settings.replan_interval.unwrap_or((end - start) / 10.0);
     let last = settings.last_replan.unwrap_or((end - interval).max(start));
     require!(
@@ -109,7 +124,13 @@ impl Guidance<'_> {
                 .for_each(|(x, error)| *x += error * normal(&mut random));
             let fresh = self
                 .planner
-                .solve_from(&Replan::default().initial(measured).start(now), &plan)
+                .solve_from(
+                    &Replan::default()
+                        .initial(measured)
+                        .start(now)
+                        .options(Options { is_local: true, ..Options::default() }),
+                    &plan,
+                )
                 .ok()
                 .filter(|plan| plan.record.gap.is_some());
             // An impulse of the old plan at this very time has been fired.
@@ -153,14 +174,15 @@ impl Guidance<'_> {
     fn breaks_a_constraint(&self, mut flown: Path, fuel: f64) -> Result<Option<bool>> {
         let problem = self.planner.problem();
         let is_low = self.world.and_then(|world| lowest(world, &flown.curve)).map(|lowest| lowest.fault().is_some());
-        if !problem.is_constrained() {
+        if !problem.is_constrained() && !problem.has_zones() {
             return Ok(is_low);
         }
         if let Some(world) = self.world {
             flown.curve = flown.curve.map(|piece| world.state_piece(piece));
         }
         let breach = first_gross_breach(problem, &flown, fuel, |is_equality| if is_equality { f64::MAX } else { 0.0 })?;
-        Ok(Some(breach.is_some() || is_low == Some(true)))
+        let entry = first_gross_entry(problem, &flown, None, 0.0)?;
+        Ok(Some(breach.or(entry).is_some() || is_low == Some(true)))
     }
 
     /// What the engine makes of the part of a plan in one leg, and the fuel that it spends.

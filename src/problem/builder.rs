@@ -242,8 +242,8 @@ impl ProblemBuilder {
         self
     }
 
-    /// How long the safety check follows each drift. The default is to the end of the horizon, and for at least one
-    /// revolution.
+    /// How long the safety check follows each drift. The default is as long as a passive zone asks, or else to the end
+    /// of the horizon and for at least one revolution.
     pub fn drift_horizon(mut self, duration: f64) -> Self {
         self.mission.drift_horizon = Some(duration);
         self

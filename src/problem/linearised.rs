@@ -1,4 +1,4 @@
-//! A problem whose dynamics are linearised about one flight, and are given as tables.
+//! Problems that stand for another: with its dynamics linearised about one flight, or with planes for its zones.
 
 use std::sync::Arc;
 
@@ -6,7 +6,7 @@ use super::builder::ProblemBuilder;
 use super::dynamics::{Dynamics, Layout, Matrices, Model};
 use super::function::Horizon;
 use super::posed::{Problem, Setting};
-use super::requirement::Floor;
+use super::requirement::{ConicForm, Plane};
 use crate::chebyshev::Piecewise;
 use crate::error::Result;
 
@@ -43,9 +43,20 @@ impl Dynamics for GivenTables {
 }
 
 impl Problem {
-    /// The same task, rules and requirements on another `system`, and above a `floor` too. The `sequel` is that system
-    /// for as long as drifts are followed.
-    pub(crate) fn on_system(&self, system: LinearSystem, floor: Option<Floor>, sequel: Option<Self>) -> Self {
+    /// The convex problem that has some `planes` in place of the zones to stay out of.
+    pub(crate) fn behind(&self, planes: Vec<ConicForm>) -> Self {
+        let mut setting = Setting { zones: Arc::new([]), ..(*self.setting).clone() };
+        setting.requirements.extend(planes.into_iter().map(|plane| Arc::new(Plane(plane)) as _));
+        Self { setting: Arc::new(setting), ..self.clone() }
+    }
+
+    /// With another system for the drifts that are followed past the end.
+    pub(crate) fn with_sequel(self, sequel: Self) -> Self {
+        Self { setting: Arc::new(Setting { sequel: Some(sequel), ..(*self.setting).clone() }), ..self }
+    }
+
+    /// The same task, rules and requirements on another `system`, and above a `floor` too.
+    pub(crate) fn on_system(&self, system: LinearSystem, floor: Option<Plane>) -> Self {
         let (LinearSystem { matrices, drift, initial }, stated) = (system, &*self.setting);
         let model = Model(Arc::new(GivenTables { layout: stated.layout.clone(), matrices }));
         let mut requirements = stated.requirements.clone();
@@ -60,7 +71,7 @@ impl Problem {
             requirements,
             zones: stated.zones.clone(),
             burns: stated.burns.clone(),
-            sequel,
+            sequel: None,
             drift: Some(drift),
             matrices: Arc::default(),
             frames: Arc::default(),

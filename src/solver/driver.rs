@@ -54,10 +54,18 @@ impl Problem {
         Ok(Plan::logged(self.clone(), record, log))
     }
 
+    /// The key of a table that only the search serves, and how a file heads it.
+    fn searched_table(&self) -> Option<(&str, &str)> {
+        self.needs_search().then(|| if self.has_zones() { ("keep_out", "[[keep_out]]") } else { ("burns", "[burns]") })
+    }
+
     /// Refuses, by name, what only `solve` serves.
     pub(super) fn check_plain(&self, what: &str) -> Result<()> {
         if let Some(key) = self.requirements().next().map(|(requirement, _)| requirement.form().label.table.key()) {
             return Err(Error::input(key, format!("{what} does not serve [[{key}]]"), "use `solve`, or take them out"));
+        }
+        if let Some((place, table)) = self.searched_table() {
+            return Err(Error::input(place, format!("{what} does not serve {table}"), "use `solve`, or take it out"));
         }
         require!(
             self.max_acceleration().is_none(),
@@ -88,6 +96,13 @@ impl Options {
         );
         if self.method == Method::Lmi {
             check_costs(problem)?;
+            if let Some((place, table)) = problem.searched_table() {
+                return Err(Error::input(
+                    place,
+                    format!("the LMI does not serve {table}"),
+                    "use --method exchange, or auto",
+                ));
+            }
             if let Some((round, _)) = problem.requirements().find(|(requirement, _)| requirement.form().size() > 1) {
                 let label = &round.form().label;
                 let cause = format!("the LMI does not serve [[{}]]", label.table.key());
@@ -170,19 +185,26 @@ fn solve_by_search(
         return Ok(infeasible.made_by("a test of the boundary values"));
     }
     let is_harder = problem.is_constrained() || problem.max_acceleration().is_some();
-    let mut convex = relaxed.clone();
-    if is_harder && !problem.burn_rules().restrict_impulses() {
-        convex = solve_convex_problem(verifier, log, options, relaxed, earlier)?;
-    }
+    let is_convex_first = !(problem.burn_rules().restrict_impulses() || options.is_local && earlier.is_some());
+    let convex = match is_harder && is_convex_first {
+        true => solve_convex_problem(verifier, log, options, relaxed, earlier)?,
+        false => relaxed.clone(),
+    };
     verifier.widen(Scope::Whole, options.tolerance_for(problem));
     if convex.status() == Status::Infeasible {
         return Ok(convex);
     }
     let unsearched = verify_again(verifier, log, &convex)?;
-    if unsearched.is_decided() {
+    if unsearched.is_decided() && options.drift_margin == 0.0 {
         return Ok(unsearched);
     }
-    search::solve(verifier, log, &convex, earlier)
+    let searched = search::solve(verifier, log, options, &convex, earlier)?.or_better(unsearched);
+    if searched.gap.is_none() && is_harder && !is_convex_first && !log.must_stop() {
+        let mut own = Verifier::of_relaxation(verifier.moment(), options.tolerance_of_relaxation(problem));
+        let convex = solve_convex_problem(&mut own, log, options, relaxed, None);
+        return Ok(convex.ok().filter(|convex| convex.status() == Status::Infeasible).unwrap_or(searched));
+    }
+    Ok(searched)
 }
 
 pub fn solve_relaxation(

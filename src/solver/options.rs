@@ -51,6 +51,10 @@ pub struct Options {
     pub(crate) watcher: Option<&'static dyn Watcher>,
     /// For measuring what the LMI achieves alone.
     pub(crate) forbids_repair: bool,
+    /// Whether a search ends with its first plan, for work that needs no bound.
+    pub(crate) is_local: bool,
+    /// How far the drifts after a failure keep outside a passive zone, as a share of its size.
+    pub(crate) drift_margin: f64,
 }
 
 impl Options {

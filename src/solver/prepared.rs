@@ -3,8 +3,8 @@
 use super::certificate::{FlightVerifier, Record, Scope, StatedDual, Verifier};
 use super::driver::{on_accurate_tables, solve, solve_relaxation};
 use super::log::{Log, StageName};
-use super::methods::constrained;
 pub use super::methods::constrained::TimesInUse;
+use super::methods::{constrained, search};
 use super::moment::{Basis, MomentProblem, Precomputed};
 use super::options::Options;
 use crate::error::Result;
@@ -76,7 +76,11 @@ impl Prepared {
         times: &mut TimesInUse,
     ) -> Result<Option<Record>> {
         let moment = self.tables.moment_problem(&self.problem);
-        constrained::refit(&self.verifier(&moment, options), log, earlier, times)
+        let verifier = self.verifier(&moment, options);
+        match self.problem.needs_search() {
+            true => search::refit(&verifier, log, options, earlier),
+            false => constrained::refit(&verifier, log, earlier, times),
+        }
     }
 
     fn verifier<'a>(&self, moment: &'a MomentProblem<'a>, options: &Options) -> Verifier<'a> {

@@ -1,7 +1,7 @@
 //! What a plan must achieve: the `target` at the end, and requirements on the state along the way.
 //!
 //! Each kind of requirement on the way is one file that implements [`Requirement`]: `linear`, `waypoint`, `corridor`,
-//! `keep_in` and `floor`. Each says that an affine function of the state lies in a cone, which is its conic `form`; `slack`
+//! `keep_in` and `plane`. Each says that an affine function of the state lies in a cone, which is its conic `form`; `slack`
 //! measures how deep. The solver and the verifier know them through that trait alone.
 //!
 //! A zone to `keep_out` of is the one requirement that is not convex. `chord` measures how near a path comes to one.
@@ -9,11 +9,11 @@
 pub mod chord;
 mod corridor;
 mod ellipsoid;
-mod floor;
 mod form;
 mod keep_in;
 mod keep_out;
 mod linear;
+mod plane;
 mod position;
 pub mod slack;
 mod target;
@@ -23,11 +23,11 @@ use std::fmt::Debug;
 use std::sync::Arc;
 
 pub use corridor::Corridor;
-pub use floor::Floor;
 pub use form::{ConicForm, Cut, Label, Table};
 pub use keep_in::KeepIn;
 pub use keep_out::{KeepOut, Zone};
 pub use linear::Constraint;
+pub use plane::Plane;
 pub use target::Target;
 pub use waypoint::Waypoint;
 

@@ -6,6 +6,7 @@
 use super::path::PathFeasibility;
 use super::record::{Contact, Record, Status};
 use super::verifier::Verifier;
+use super::zones::{Drifts, ZoneFeasibility};
 use super::{Violation, rules};
 use crate::dense;
 use crate::digits::{short, significant};
@@ -54,6 +55,8 @@ pub struct Findings {
     /// The largest miss of the target, as a share of what is allowed.
     miss: f64,
     breaks_a_requirement: bool,
+    /// How far the drift after a failure enters a zone at most, as a share of its size.
+    pub depth_of_drifts: f64,
 }
 
 impl Findings {
@@ -99,12 +102,24 @@ impl<'a> FlightVerifier<'a> {
     }
 
     /// `path` is the flight of the part of the `controls` that can be flown.
-    pub fn examine(&self, controls: Controls, path: &Path, lowest: Option<Lowest>) -> Result<Findings> {
+    pub fn examine(
+        &self,
+        controls: Controls,
+        path: &Path,
+        lowest: Option<Lowest>,
+        drifts: &dyn Drifts,
+    ) -> Result<Findings> {
         let (problem, cost) = (self.problem, controls.cost(self.problem));
         let PathFeasibility { breach, mut contacts, .. } = PathFeasibility::new(problem, path, cost)?;
         let too_low = lowest.and_then(|lowest| Some(Violation { time: lowest.time, text: lowest.fault()? }));
         let broken_rule = rules::first_violation(problem, &controls, problem.max_acceleration());
-        let on_the_way = Violation::earliest([broken_rule, breach, too_low].into_iter().flatten());
+        let against_rules = rules::first_against_burn_rules(problem, &controls);
+        let controls = controls.within_horizon(problem);
+        let zones = ZoneFeasibility::new(problem, &controls, path, drifts)?;
+        let on_the_way =
+            Violation::earliest([broken_rule, against_rules, breach, zones.entry, too_low].into_iter().flatten());
+        contacts.extend(zones.contacts);
+        contacts.sort_by(|a, b| a.start.total_cmp(&b.start));
         contacts.extend(lowest.and_then(|lowest| floor_contact(problem, path, lowest)));
 
         let (miss, allowed) = (problem.miss(&path.last), self.allowed(cost, &path.last));
@@ -120,7 +135,7 @@ impl<'a> FlightVerifier<'a> {
         });
         let breaks_a_requirement = on_the_way.is_some();
         let fault = on_the_way.map(|violation| violation.text).or(misses);
-        let Controls { impulses, arcs } = controls.within_horizon(problem);
+        let Controls { impulses, arcs } = controls;
         let record = Record {
             reason: fault.map(|fault| format!("in the nonlinear flight {fault}")),
             cost: Some(cost),
@@ -133,14 +148,15 @@ impl<'a> FlightVerifier<'a> {
             active: contacts,
             ..Record::default()
         };
-        Ok(Findings { record, miss: share, breaks_a_requirement })
+        Ok(Findings { record, miss: share, breaks_a_requirement, depth_of_drifts: zones.depth_of_drifts })
     }
 
     /// The verdict, by the bound that the verifier of the problem `linearised` about that flight has. A plan whose gap
     /// is open gets the status `with_open_gap`.
     pub fn verdict(&self, findings: &Findings, linearised: Option<&Verifier>, with_open_gap: Status) -> Record {
         let (mut record, cost) = (findings.record.clone(), findings.cost());
-        let bound = linearised.map_or(0.0, |verifier| verifier.bound.value);
+        let bound = linearised.map_or(0.0, Verifier::lower_bound);
+        record.search = linearised.and_then(Verifier::search);
         if let Some(dual) = linearised.map(|verifier| &verifier.bound.dual).filter(|dual| !dual.costate.is_empty()) {
             (record.costate, record.multipliers) = (dual.costate.clone(), dual.multipliers.clone());
         }

@@ -37,7 +37,7 @@ pub use primer::PrimerPiece;
 pub use record::{Contact, Correction, Multiplier, Record, Search, Status};
 pub use terminal::raw_miss;
 pub use verifier::{Scope, Verifier};
-pub use zones::{Drifts, LinearDrifts, Pass, passes};
+pub use zones::{Drifts, LinearDrifts, Pass, first_gross_entry, passes};
 
 /// A requirement that a plan breaks, in words, and the time on the user's clock at which it does.
 #[derive(Debug, Clone)]

@@ -94,11 +94,22 @@ pub fn passes(
     drifts: &dyn Drifts,
     ceiling: f64,
 ) -> Result<Vec<Pass>> {
-    let (forcing, mut found) = (Forcing::new(problem, &controls.impulses, &controls.arcs), Vec::new());
+    passes_of(problem, path, Some((controls, drifts)), ceiling)
+}
+
+fn passes_of(
+    problem: &Problem,
+    path: &Path,
+    plan: Option<(&Controls, &dyn Drifts)>,
+    ceiling: f64,
+) -> Result<Vec<Pass>> {
+    let (drifts, mut found) = (LinearDrifts(problem, path), Vec::new());
     for (index, (zone, (from, to))) in problem.zones().enumerate() {
+        let drifts = plan.map_or(&drifts as _, |plan| plan.1);
         let mut watch = Watch { problem, zone, index, drifts, ceiling, found: &mut found };
         watch.along_the_path(path, from, to)?;
-        if zone.passive.is_some() {
+        if let Some((controls, _)) = plan.filter(|_| zone.passive.is_some()) {
+            let forcing = Forcing::new(problem, &controls.impulses, &controls.arcs);
             let interval = (from - problem.origin(), to - problem.origin());
             let paces = problem.frames()?.panels.iter().map(|panel| panel.pace);
             let longest = LONGEST_FAN * paces.fold(problem.end() - problem.start(), f64::min);
@@ -108,6 +119,16 @@ pub fn passes(
         }
     }
     Ok(found)
+}
+
+/// In words, the first entry by more than a `share` of a zone's size: of a path, or of the `drifts` of its plan too.
+pub fn first_gross_entry(
+    problem: &Problem,
+    path: &Path,
+    drifts: Option<(&Controls, &dyn Drifts)>,
+    share: f64,
+) -> Result<Option<String>> {
+    Ok(ZoneFeasibility::of(problem, passes_of(problem, path, drifts, 1.0 - share)?).entry.map(|entry| entry.text))
 }
 
 /// The passes of one zone.
@@ -220,6 +241,8 @@ pub struct ZoneFeasibility {
     /// The first entry that is past its allowance.
     pub entry: Option<Violation>,
     pub contacts: Vec<Contact>,
+    /// How far the drift after a failure enters a zone at most.
+    pub depth_of_drifts: f64,
 }
 
 impl ZoneFeasibility {
@@ -227,7 +250,7 @@ impl ZoneFeasibility {
         Ok(Self::of(problem, passes(problem, controls, path, drifts, 1.0 + CONTACT)?))
     }
 
-    pub fn of(problem: &Problem, mut passes: Vec<Pass>) -> Self {
+    fn of(problem: &Problem, mut passes: Vec<Pass>) -> Self {
         let labels: Vec<&Label> = problem.zones().map(|(zone, _)| &zone.label).collect();
         // One dip shows on each piece that it touches.
         let kind = |pass: &Pass| (pass.zone, pass.failure.is_some());
@@ -249,6 +272,11 @@ impl ZoneFeasibility {
         Self {
             entry: Violation::earliest(entries.map(|pass| worded(problem, labels[pass.zone], pass))),
             contacts: passes.iter().map(contact).collect(),
+            depth_of_drifts: passes
+                .iter()
+                .filter(|pass| pass.enters() && pass.failure.is_some())
+                .map(|pass| 1.0 - pass.distance)
+                .fold(0.0, f64::max),
         }
     }
 }

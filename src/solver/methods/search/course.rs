@@ -1,199 +1,243 @@
 //! The course of a search: turns of the tree for the bound, and of the polish for plans, until the two meet or the work
 //! is spent.
 
-use fastrand::Rng;
-use rayon::prelude::*;
-
+use super::finder::Finder;
 use super::guide::Guide;
 use super::node::{Legacy, Node, Parent};
-use super::polish::{Draft, FINE_BREACHES, Polisher};
-use super::region::Region;
-use super::scan::Scanner;
+use super::region::{Region, engine_cells};
 use super::scene::Scene;
-use super::schedule::{self, Burn};
+use super::schedule;
 use super::starts::{self, Start};
 use super::tree::Tree;
 use super::work::Work;
+use crate::digits::{counted, significant};
 use crate::error::Result;
+use crate::problem::Problem;
+use crate::problem::burns::BurnRules;
 use crate::solver::certificate::{Record, Verifier};
 use crate::solver::controls::Controls;
 use crate::solver::log::{Log, StageName};
 use crate::solver::methods::constrained::slack_units;
+use crate::solver::options::Options;
+use crate::solver::settings::SEARCHED_GAP;
 
 const ALGORITHM: &str = "a local polish, with the bound of a branch and bound";
+const LOCAL: &str = "a local polish of an earlier plan";
 
 // All of these are empirical.
-const BUDGET: Work = Work(3e9);
-/// A node is closed once its bound leaves this share of the tolerance open.
-const OF_TOLERANCE: f64 = 0.98;
-/// The share of the work that goes to the polish; and the same with a passive zone, where the bound is weak.
+/// The work of a search with no `max_nodes`.
+const BUDGET: Work = Work(2.6e9);
+/// Once the bound cannot rise, the polish goes on for this share of that after its last gain; or for the second share, if
+/// it has no plan yet.
+const PATIENCE: f64 = 0.1;
+const PATIENCE_FOR_ANY_PLAN: f64 = 0.5;
+/// The search ends once the gap is within this share of the tolerance.
+const GOAL: f64 = 0.99;
+/// A plan may then cost this share of the tolerance more, to have fewer burns; or the second, if the gap stays open.
+const FOR_FEWER_BURNS: f64 = 0.1;
+const FOR_FEWER_BURNS_IF_OPEN: f64 = 0.5;
+/// The share of the work that goes to the polish; and the same with no plan yet, or with a passive zone, whose bound is weak.
 const POLISH_SHARE: f64 = 0.2;
-const PASSIVE_POLISH_SHARE: f64 = 0.75;
-/// So many starts are polished at once.
-const STARTS: usize = 4;
-/// A draft is finished if it is cheaper than the best plan by this share of the tolerance.
-const WORTH_FINISHING: f64 = 0.01;
+const URGENT_POLISH_SHARE: f64 = 0.7;
+
+/// `relaxed` is the best plan of a convex relaxation, and `earlier` a result for a problem near this one.
+pub fn solve(
+    verifier: &mut Verifier,
+    log: &mut Log,
+    options: &Options,
+    relaxed: &Record,
+    earlier: Option<&Record>,
+) -> Result<Record> {
+    log.enter(StageName::Search);
+    let scene = scene_for(verifier, options, relaxed, earlier, verifier.moment().problem.burn_rules().clone())?;
+    let on_cells =
+        rules_of_engine(&scene).map(|rules| scene_for(verifier, options, relaxed, earlier, rules)).transpose()?;
+    let mut finder = Finder::new(on_cells.as_ref().unwrap_or(&scene), verifier, relaxed);
+    if let Some(plan) = earlier.map(|earlier| earlier.controls().within_horizon(scene.problem)) {
+        if scene.needs_arcs && !plan.arcs.is_empty() {
+            finder.mend(log, &plan)?;
+        } else {
+            let burns = schedule::conformed(finder.scene, schedule::of_controls(finder.scene, &plan), 0.0);
+            finder.polish(log, vec![Start::Burns(burns)])?;
+        }
+    }
+    if let Some(plan) = finder.plan.take_if(|_| options.is_local) {
+        return judged(verifier, log, plan, LOCAL);
+    }
+    let most_nodes = if options.is_local { Some(1) } else { scene.problem.max_nodes() };
+    let mut search = Search::from_the_root(&scene, finder, log, verifier.lower_bound(), most_nodes)?;
+    search.run()?;
+    search.shorten()?;
+
+    let (Search { tree, finder: Finder { plan, .. }, .. }, problem) = (search, scene.problem);
+    if tree.bound() == f64::INFINITY && plan.is_none() {
+        let nodes = counted(tree.nodes, "node");
+        let reason = format!("no plan {}: a search of {nodes} rules out every one", what_is_asked(problem));
+        return Ok(verifier.refute_by_search(reason, tree.nodes).made_by("a branch and bound"));
+    }
+    verifier.submit_search(tree.bound(), tree.nodes);
+    let is_found = plan.is_some();
+    let mut record = judged(verifier, log, plan.unwrap_or_default(), ALGORITHM)?;
+    if !is_found && record.gap.is_none() {
+        let (asked, least) = (what_is_asked(problem), significant(verifier.lower_bound(), 4));
+        record.reason = Some(format!(
+            "no plan that {asked} was found, and no proof that there is none; any costs at least {least}"
+        ));
+    }
+    Ok(record)
+}
+
+/// The verdict on the least change to an `earlier` plan that makes it a plan of this problem, if a small one does.
+pub fn refit(verifier: &Verifier, log: &mut Log, options: &Options, earlier: &Record) -> Result<Option<Record>> {
+    let scene = scene_for(verifier, options, earlier, Some(earlier), verifier.moment().problem.burn_rules().clone())?;
+    let mut finder = Finder::new(&scene, verifier, earlier);
+    finder.mend(log, &earlier.controls())?;
+    finder.plan.map(|plan| judged(verifier, log, plan, LOCAL)).transpose()
+}
+
+fn judged(verifier: &Verifier, log: &mut Log, plan: Controls, algorithm: &'static str) -> Result<Record> {
+    log.enter(StageName::Verify);
+    Ok(verifier.verify(plan)?.made_by(algorithm))
+}
+
+fn what_is_asked(problem: &Problem) -> String {
+    let zones = problem.zones().map(|(zone, _)| zone.label.to_string()).collect::<Vec<_>>().join(" and ");
+    match (zones.is_empty(), problem.forbids_arcs()) {
+        (true, _) => "obeys the rules of [burns]".into(),
+        (false, true) => format!("obeys the rules of [burns] and avoids {zones}"),
+        (false, false) => format!("avoids {zones}"),
+    }
+}
+
+fn scene_for<'a>(
+    verifier: &Verifier<'a>,
+    options: &Options,
+    relaxed: &Record,
+    earlier: Option<&Record>,
+    rules: BurnRules,
+) -> Result<Scene<'a>> {
+    let mut scene = Scene::new(verifier.moment(), rules, &slack_units(verifier, relaxed)?, verifier.tolerance())?;
+    // Impulses come within the usual tolerance of an arc along a boundary, but they never keep a hold.
+    let has_arcs = [relaxed].into_iter().chain(earlier).any(|record| !record.arcs.is_empty());
+    let is_exacting = scene.held.iter().any(|held| held.is_hold) || scene.tolerance < SEARCHED_GAP / 2.0;
+    scene.needs_arcs =
+        scene.problem.max_acceleration().is_some() || has_arcs && is_exacting && !scene.problem.forbids_arcs();
+    scene.drift_margin = options.drift_margin;
+    Ok(scene)
+}
+
+/// The polish sketches the arcs of an engine as an impulse in the middle of each of some cells.
+fn rules_of_engine(scene: &Scene) -> Option<BurnRules> {
+    let (edges, max_size) = engine_cells(scene, scene.problem.max_acceleration()?);
+    let times = Some(edges.windows(2).map(|pair| (pair[0] + pair[1]) / 2.0).collect());
+    Some(BurnRules { max_size, times, ..BurnRules::NONE })
+}
 
 struct Search<'a> {
     scene: &'a Scene<'a>,
-    verifier: &'a Verifier<'a>,
     log: &'a mut Log,
     tree: Tree,
-    /// The burns of the root's solution.
-    root: Vec<Burn>,
-    best: Option<Draft>,
-    polish_work: Work,
-    random: Rng,
+    finder: Finder<'a>,
+    most_nodes: Option<usize>,
+    /// No node is closed whose bound is under this, since a plan of fewer burns may yet need it split.
+    cutoff: f64,
 }
 
-/// `relaxed` is the best plan of a convex relaxation.
-pub fn solve(verifier: &mut Verifier, log: &mut Log, relaxed: &Record, earlier: Option<&Record>) -> Result<Record> {
-    log.enter(StageName::Search);
-    let (moment, problem) = (verifier.moment(), verifier.moment().problem);
-    let units = slack_units(verifier, relaxed)?;
-    let scene = Scene::new(moment, problem.burn_rules().clone(), &units, verifier.tolerance())?;
-    let atoms = schedule::of_controls(&scene, &relaxed.controls()).into_iter().flat_map(|burn| {
-        let (effects, shares) = (&scene.effects, scene.effects.span(burn.span).gauge.decompose(&burn.u, &burn.firings));
-        shares.into_iter().map(move |share| effects.atom(burn.time, burn.span, share.channel, share.direction))
-    });
-    let parent = Parent { bound: verifier.lower_bound(), legacy: &Legacy::of_atoms(atoms), count: None };
-    let (root, work) = Node::solve(&scene, Region::whole(&scene), &parent, f64::INFINITY);
-    log.count(1);
-    let first = starts::of_node(&scene, &root, 0.5);
-    let mut search = Search {
-        scene: &scene,
-        verifier,
-        log,
-        root: first.clone(),
-        tree: Tree::new(root, work),
-        best: None,
-        polish_work: Work::default(),
-        random: Rng::with_seed(0),
-    };
-    let earlier = earlier.map(|earlier| schedule::of_controls(&scene, &earlier.controls().within_horizon(problem)));
-    search.tree.take_promising();
-    if search.tree.bound().is_finite() {
-        let straight = scene.is_passive().then(|| Guide::straight(&scene, &first)).flatten().map(Start::Guide);
-        let plans = earlier.map(|burns| schedule::conformed(&scene, burns, 0.0)).into_iter().chain([first]);
-        search.polish(plans.map(Start::Burns).chain(straight).collect())?;
-    }
-    search.run()?;
-    let Search { tree, best, .. } = search;
-    log.enter(StageName::Verify);
-    if tree.bound() == f64::INFINITY && best.is_none() {
-        return Ok(verifier.refute_by_search("no plan".into(), tree.nodes).made_by(ALGORITHM));
-    }
-    verifier.submit_search(tree.bound(), tree.nodes);
-    let controls = best.map_or(Controls::default(), |best| schedule::controls(&best.burns));
-    Ok(verifier.verify(controls)?.made_by(ALGORITHM))
-}
-
-impl Search<'_> {
-    fn cost(&self) -> f64 {
-        self.best.as_ref().map_or(f64::INFINITY, |best| best.cost)
-    }
-
-    fn cutoff(&self) -> f64 {
-        self.cost() * (1.0 - OF_TOLERANCE * self.scene.tolerance)
-    }
-
-    fn run(&mut self) -> Result<()> {
-        let share = if self.scene.is_passive() { PASSIVE_POLISH_SHARE } else { POLISH_SHARE };
-        let most_nodes = self.scene.problem.max_nodes();
-        loop {
-            let work = self.tree.work + self.polish_work;
-            let is_spent = most_nodes.map_or(work > BUDGET, |most| self.tree.nodes >= most);
-            if is_spent || self.log.must_stop() || self.tree.bound() >= self.cutoff() {
-                self.log.note(|| format!("work: tree {:.2e}, polish {:.2e}", self.tree.work.0, self.polish_work.0));
-                return Ok(());
-            }
-            self.log.enter(StageName::Search);
-            let nodes = self.tree.nodes;
-            let room = most_nodes.map_or(usize::MAX, |most| most - nodes).min(self.log.remaining());
-            if self.polish_work.0 >= share * work.0 && self.tree.grow(self.scene, self.cutoff(), room.div_ceil(2)) {
-                self.log.count(self.tree.nodes - nodes);
-            } else {
-                let starts = self.starts();
-                self.polish(starts)?;
-                if self.tree.lowest().is_none_or(|node| node.bound >= self.cutoff()) && work > BUDGET {
-                    return Ok(());
-                }
-            }
+impl<'a> Search<'a> {
+    /// Solves the root, whose `bound` is known, and polishes its solution.
+    fn from_the_root(
+        scene: &'a Scene<'a>,
+        finder: Finder<'a>,
+        log: &'a mut Log,
+        bound: f64,
+        most_nodes: Option<usize>,
+    ) -> Result<Self> {
+        log.enter(StageName::Search);
+        log.count(1);
+        let parent = Parent { bound, legacy: &Legacy::of_burns(scene, &finder.root), count: None };
+        let (root, work) = Node::solve(scene, Region::whole(scene), &parent, f64::INFINITY);
+        let mut search = Self { scene, log, tree: Tree::new(root, work), finder, most_nodes, cutoff: f64::INFINITY };
+        if search.tree.bound().is_finite() {
+            let (finder, sketched) = (&search.finder, search.finder.scene);
+            let straight = scene.is_passive().then(|| Guide::straight(sketched, &finder.root)).flatten();
+            let own = search.tree.take_promising().map(|root| starts::of_node(sketched, &root, 0.5));
+            let own = own.unwrap_or_else(|| schedule::conformed(sketched, finder.root.clone(), 0.5));
+            search.polish([Start::Burns(own)].into_iter().chain(straight.map(Start::Guide)).collect())?;
         }
-    }
-
-    fn starts(&mut self) -> Vec<Start> {
-        let (scene, random) = (self.scene, &mut self.random);
-        let nodes =
-            self.tree.take_promising().into_iter().chain(self.tree.lowest().cloned().filter(|_| !scene.is_passive()));
-        let mut starts: Vec<Start> =
-            nodes.map(|node| Start::Burns(starts::of_node(scene, &node, random.f64()))).collect();
-        let mut scanner = Scanner { scene, effort: 0 };
-        while starts.len() < STARTS {
-            let best = self.best.as_ref().map_or(&self.root, |best| &best.burns);
-            let is_detour = !scene.zones.is_empty() && random.bool();
-            let spiral = (scene.is_passive() && random.bool()).then(|| Guide::spiral(&mut scanner, random, &self.root));
-            starts.push(match spiral.flatten() {
-                Some(guide) => Start::Guide(guide),
-                None if is_detour => Start::Burns(starts::detour(scene, random, &self.root)),
-                None => Start::Burns(starts::changed(scene, random, best)),
-            });
-        }
-        self.polish_work += Work::of_scans(&scanner);
-        starts
+        Ok(search)
     }
 
     fn polish(&mut self, starts: Vec<Start>) -> Result<()> {
-        self.log.enter(StageName::Polish);
-        let (scene, to_beat) = (self.scene, self.cost() * (1.0 - WORTH_FINISHING * self.scene.tolerance));
-        let log = &*self.log;
-        let descend = |start: Start| {
-            let mut polisher = Polisher { scene, log, adds_burns: true, work: Work::default() };
-            let burns = match start {
-                Start::Burns(burns) => Some(burns),
-                Start::Guide(guide) => polisher.follow(&guide).map(|burns| schedule::conformed(scene, burns, 0.0)),
-            };
-            (burns.map(|burns| polisher.descend(burns, to_beat)), polisher.work)
-        };
-        let (drafts, work): (Vec<Option<Draft>>, Vec<Work>) =
-            starts.into_par_iter().with_max_len(1).map(descend).unzip();
-        self.log.count(drafts.len());
-        let mut drafts: Vec<Draft> = drafts.into_iter().flatten().collect();
-        self.polish_work += work.into_iter().sum();
-        self.log.note(|| {
-            format!("drafts {:?}", drafts.iter().map(|d| (d.cost as f32, d.is_kept, d.burns.len())).collect::<Vec<_>>())
-        });
-        drafts.retain(|draft| draft.is_kept && draft.cost < to_beat);
-        drafts.sort_by(|a, b| a.cost.total_cmp(&b.cost));
-        for draft in drafts {
-            if self.offer(&draft)? {
-                break;
-            }
+        if self.finder.polish(self.log, starts)? {
+            self.log.report(self.finder.cost(), self.tree.bound(), || {
+                format!("after {}", counted(self.tree.nodes, "node"))
+            });
         }
+        self.cutoff = self.finder.cost() * (1.0 - (GOAL - FOR_FEWER_BURNS) * self.scene.tolerance);
         Ok(())
     }
 
-    /// Finishes a draft, and keeps it if the verifier passes it and it is the cheapest. Whether it was.
-    fn offer(&mut self, draft: &Draft) -> Result<bool> {
-        for breach in FINE_BREACHES {
-            let mut polisher = Polisher { scene: self.scene, log: self.log, adds_burns: false, work: Work::default() };
-            let plan = polisher.finish(draft, breach);
-            self.polish_work += polisher.work;
-            if plan.cost >= self.cost() {
+    /// The bound that would end the search.
+    fn goal(&self) -> f64 {
+        self.finder.cost() * (1.0 - GOAL * self.scene.tolerance)
+    }
+
+    fn is_closed(&self) -> bool {
+        self.tree.bound() >= self.goal()
+    }
+
+    /// How many more nodes may be solved, with so many times the usual budget.
+    fn room(&self, budgets: f64) -> usize {
+        let has_work_left = (self.tree.work + self.finder.work).0 < budgets * BUDGET.0;
+        let own = self
+            .most_nodes
+            .map_or(usize::MAX * usize::from(has_work_left), |most| most.saturating_sub(self.tree.nodes));
+        if self.log.must_stop() { 0 } else { own.min(self.log.remaining()) }
+    }
+
+    /// Whether any node was split.
+    fn grow(&mut self, room: usize) -> bool {
+        self.log.enter(StageName::Search);
+        let nodes = self.tree.nodes;
+        let has_grown = self.tree.grow(self.scene, self.goal(), self.cutoff, room.div_ceil(2));
+        self.log.count(self.tree.nodes - nodes);
+        has_grown
+    }
+
+    fn run(&mut self) -> Result<()> {
+        while !self.is_closed() && !self.log.must_stop() {
+            let (has_plan, room) = (self.finder.plan.is_some(), self.room(1.0));
+            let patience = BUDGET.0 * if has_plan { PATIENCE } else { PATIENCE_FOR_ANY_PLAN };
+            let is_tired = self.finder.work.0 - self.finder.gained_at.0 > patience;
+            if room == 0 && (has_plan || is_tired) || !self.tree.can_rise() && is_tired {
                 break;
             }
-            self.log.enter(StageName::Verify);
-            let record = self.verifier.verify(schedule::controls(&plan.burns))?;
-            self.log.enter(StageName::Polish);
-            if record.gap.is_some() {
-                self.log.report(plan.cost, self.tree.bound(), || {
-                    format!("{} burns, after {} nodes", plan.burns.len(), self.tree.nodes)
-                });
-                self.best = Some(plan);
-                return Ok(true);
+            let share = if has_plan && !self.scene.is_passive() { POLISH_SHARE } else { URGENT_POLISH_SHARE };
+            let is_turn_of_tree = self.finder.work.0 >= share * (self.tree.work + self.finder.work).0;
+            if !(is_turn_of_tree && self.grow(room)) {
+                let lowest = self.tree.lowest().filter(|_| !self.scene.is_passive()).cloned();
+                let starts = self.finder.starts(self.tree.take_promising().into_iter().chain(lowest));
+                self.polish(starts)?;
             }
-            self.log.note(|| format!("a draft is no plan: {}", record.reason.unwrap_or_default()));
         }
-        Ok(false)
+        self.log.note(|| {
+            format!(
+                "{} nodes; work {:.1e} in the tree, {:.1e} in the polish",
+                self.tree.nodes, self.tree.work.0, self.finder.work.0
+            )
+        });
+        Ok(())
+    }
+
+    /// Takes a plan of fewer burns. If the gap was closed, it must close for that plan too.
+    fn shorten(&mut self) -> Result<()> {
+        let was_closed = self.is_closed();
+        let share = if was_closed { FOR_FEWER_BURNS } else { FOR_FEWER_BURNS_IF_OPEN };
+        let longer = self.finder.thin(self.log, self.finder.cost() * (1.0 + share * self.scene.tolerance))?;
+        while was_closed && !self.is_closed() && self.grow(self.room(1.0 + PATIENCE)) {}
+        if was_closed && !self.is_closed() {
+            self.finder.plan = longer;
+        }
+        Ok(())
     }
 }

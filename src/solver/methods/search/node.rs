@@ -9,6 +9,7 @@ use super::program::{Column, Program, Row};
 use super::region::{Count, Region};
 use super::scan::Scanner;
 use super::scene::{Held, Scene};
+use super::schedule::Burn;
 use super::work::Work;
 
 // All of these are empirical.
@@ -47,8 +48,13 @@ pub struct Node {
 }
 
 impl Legacy {
-    pub fn of_atoms(atoms: impl IntoIterator<Item = Atom>) -> Self {
-        Self { atoms: atoms.into_iter().map(|atom| (0, atom.into(), 0.0)).collect(), rows: Vec::new() }
+    pub fn of_burns(scene: &Scene, burns: &[Burn]) -> Self {
+        let atoms = burns.iter().flat_map(|burn| {
+            let shares = scene.effects.span(burn.span).gauge.decompose(&burn.u, &burn.firings).into_iter();
+            shares
+                .map(|share| (0, scene.effects.atom(burn.time, burn.span, share.channel, share.direction).into(), 0.0))
+        });
+        Self { atoms: atoms.collect(), rows: Vec::new() }
     }
 
     fn of(program: &Program) -> Self {

@@ -7,7 +7,7 @@ use super::schedule::{self, Burn};
 use super::step::{self, Settings, Step};
 use super::work::Work;
 use crate::solver::log::Log;
-use crate::solver::settings::ROUND_BREACH;
+use crate::solver::settings::{ROUND_BREACH, SEARCHED_GAP};
 
 // All of these are empirical.
 /// A burn's reach starts at this share of the pace. It grows by a factor while the burn keeps going one way at full reach,
@@ -26,6 +26,7 @@ const OF_TOLERANCE: f64 = 0.01;
 const OF_GAIN: f64 = 0.05;
 const COARSEST: f64 = 3e-3;
 const GUIDED_ACCURACY: f64 = 0.03;
+const MENDING_ACCURACY: f64 = 0.1;
 /// The penalty of a plane starts at this, and grows by a factor with each step that is not safe.
 const FIRST_PENALTY: f64 = 10.0;
 const PENALTY_GROWTH: f64 = 2.0;
@@ -35,6 +36,8 @@ const MOST_FAILURES: usize = 10;
 const MOST_WORK: Work = Work(4e8);
 /// A step adds no more than so many burns, or half as many as there are.
 const NEW_BURNS: usize = 4;
+/// See [`Polisher::most_passive_burns`].
+const PASSIVE_BURNS: f64 = 10.0;
 /// Burns within this share of the pace are merged, and none is added within the second share of another.
 const MERGED: f64 = 0.01;
 const APART: f64 = 0.02;
@@ -71,7 +74,11 @@ pub struct Polisher<'a> {
     pub work: Work,
 }
 
-impl Polisher<'_> {
+impl<'a> Polisher<'a> {
+    pub fn new(scene: &'a Scene<'a>, log: &'a Log) -> Self {
+        Self { scene, log, adds_burns: true, work: Work::default() }
+    }
+
     fn take(&mut self, burns: &[Burn], reach: impl Fn(usize) -> f64, cuts: &[Row], settings: Settings) -> Step {
         let scene = self.scene;
         let leeways = step::leeways(scene, burns, |k| reach(k) * scene.effects.pace(burns[k].time));
@@ -87,7 +94,7 @@ impl Polisher<'_> {
             accuracy: GUIDED_ACCURACY,
             breach: GUIDED_ACCURACY,
             entry: GUIDED_ACCURACY,
-            margin: self.scene.margin + GUIDED_ACCURACY,
+            margin: GUIDED_ACCURACY,
             penalty: LAST_PENALTY,
             shift_cost: 0.0,
             seeks_new_times: false,
@@ -130,7 +137,7 @@ impl Polisher<'_> {
                 accuracy,
                 breach: accuracy,
                 entry: accuracy,
-                margin: scene.margin,
+                margin: 0.0,
                 penalty,
                 shift_cost: 0.1 * accuracy * FIRST_REACH,
                 seeks_new_times: self.adds_burns,
@@ -190,6 +197,11 @@ impl Polisher<'_> {
             &step.wanted[..step.wanted.len().min(usize::from(!step.is_met || !step.is_safe))]
         };
         let most = rules.max_count.unwrap_or(usize::MAX).min(moving.len() + NEW_BURNS.max(moving.len() / 2));
+        let most = if scene.is_passive() && rules.max_size == f64::INFINITY {
+            most.min(self.most_passive_burns())
+        } else {
+            most
+        };
         for atom in wanted {
             let mut burn = Burn::idle(scene, atom.kick.time, atom.span);
             burn.add(atom, rules.min_size / atom.size);
@@ -206,15 +218,33 @@ impl Polisher<'_> {
         moving
     }
 
+    /// The optimum under a passive zone tends to continuous thrust. What impulses lose falls as the square of their number.
+    fn most_passive_burns(&self) -> usize {
+        let (scene, (start, end)) = (self.scene, self.scene.horizon());
+        let usual = PASSIVE_BURNS + (end - start) / scene.effects.pace(start) + scene.fixed_rows.len() as f64;
+        (usual * (SEARCHED_GAP / scene.tolerance).sqrt().clamp(1.0, 4.0)) as usize
+    }
+
     /// The same burns made exact, for the verifier. A convex requirement is passed by no more than a share of its size.
     pub fn finish(&mut self, draft: &Draft, breach: f64) -> Draft {
+        self.made_exact(draft, breach, OF_TOLERANCE * self.scene.tolerance.min(0.01))
+    }
+
+    /// The same for burns that are nearly a plan, and are to change as little as they can. A step that is solved roughly
+    /// turns a burn only where a row needs that.
+    pub fn mended(&mut self, burns: Vec<Burn>) -> Draft {
+        let draft = Draft { cost: schedule::cost(self.scene, &burns), burns, is_kept: false, cuts: Vec::new() };
+        self.made_exact(&draft, FINE_BREACHES[0] / 10.0, MENDING_ACCURACY)
+    }
+
+    fn made_exact(&mut self, draft: &Draft, breach: f64, accuracy: f64) -> Draft {
         let scene = self.scene;
         let mut settings = Settings {
             guide: None,
-            accuracy: OF_TOLERANCE * scene.tolerance.min(0.01),
+            accuracy,
             breach,
             entry: MARGIN,
-            margin: MARGIN + scene.margin,
+            margin: MARGIN,
             penalty: f64::MAX,
             shift_cost: 1.0,
             seeks_new_times: false,

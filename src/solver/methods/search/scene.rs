@@ -32,8 +32,8 @@ pub struct Scene<'a> {
     pub tolerance: f64,
     /// About what a unit of input costs.
     pub cost_of_input: f64,
-    /// How far plans keep outside the zones, as a share of their size.
-    pub margin: f64,
+    /// How far the drifts of plans keep outside the zones, as a share of their size.
+    pub drift_margin: f64,
     /// Whether impulses can only be a sketch of the plan.
     pub needs_arcs: bool,
 }
@@ -104,7 +104,7 @@ impl<'a> Scene<'a> {
             fixed_rows,
             tolerance,
             cost_of_input,
-            margin: 0.0,
+            drift_margin: 0.0,
             needs_arcs: false,
         })
     }

@@ -196,7 +196,14 @@ fn split(scene: &Scene, burn: &Burn) -> Vec<Burn> {
 
 /// With the two neighbours merged for which that changes least.
 pub fn one_fewer(scene: &Scene, mut burns: Vec<Burn>) -> Vec<Burn> {
-    let change = |&k: &usize| (burns[k].time - burns[k - 1].time) * burns[k].size(scene).min(burns[k - 1].size(scene));
+    let change = |&k: &usize| {
+        let (first, second) = (&burns[k - 1], &burns[k]);
+        let cosine = dense::dot(&first.u, &second.u)
+            / (dense::length(&first.u) * dense::length(&second.u)).max(f64::MIN_POSITIVE);
+        // The drifts from a burn that is cut short see its direction too.
+        let turn = if scene.is_passive() { (1.0 - cosine).max(0.0).sqrt() } else { 0.0 };
+        ((second.time - first.time) / scene.effects.pace(first.time) + turn) * first.size(scene).min(second.size(scene))
+    };
     match (1..burns.len()).min_by(|a, b| change(a).total_cmp(&change(b))) {
         Some(k) => {
             let later = burns.remove(k);

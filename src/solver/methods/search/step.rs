@@ -197,7 +197,9 @@ fn read(program: &Program, old: &[Burn], leeways: &[Leeway], settings: Settings)
     let (mut is_met, mut is_safe) = (true, true);
     for (index, shortfall) in program.tableau.shortfalls().filter(|row| row.1 > MET * program.cost()) {
         match &program.rows[index] {
-            Row::Tangent { cut, .. } => is_safe &= shortfall * cut.scale <= settings.margin + settings.entry,
+            Row::Tangent { cut, .. } => {
+                is_safe &= shortfall * cut.scale <= settings.margin + settings.entry + scene.drift_margin
+            }
             _ => is_met = false,
         }
     }

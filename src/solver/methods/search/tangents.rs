@@ -46,6 +46,7 @@ impl Tangents<'_> {
                 rows.push(self.row(probe, &self.normal(&[probe]), None));
             }
             let Some(duration) = avoided.zone.passive else { continue };
+            let ceiling = ceiling + self.scene.drift_margin;
             for (slot, burn) in
                 self.burns.iter().enumerate().filter(|(_, own)| (avoided.from..=avoided.to).contains(&own.time))
             {
@@ -72,7 +73,9 @@ impl Tangents<'_> {
 
     /// A drift that is followed for a fixed duration `trails` its burn: delaying that by a little moves its end on.
     fn row(&self, probe: Probe, normal: &[f64], trails: Option<usize>) -> Row {
-        let cut = self.scene.plane(probe, normal, self.level);
+        // The margin stands for an error of the model, which grows along the drift.
+        let ramp = ((probe.time - probe.sees_until) / self.scene.effects.pace(probe.time)).clamp(0.0, 1.0);
+        let cut = self.scene.plane(probe, normal, self.level + ramp * self.scene.drift_margin);
         let trails = trails.map(|slot| (slot, dense::dot(normal, &self.rate(probe)) / cut.scale));
         let penalty = self.penalty * self.scene.zones[probe.zone].impulse * self.scene.cost_of_input * cut.scale;
         Row::Tangent { cut, penalty: penalty.min(FIRM / 10.0), trails }

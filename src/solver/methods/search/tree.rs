@@ -95,11 +95,12 @@ impl Tree {
         self.promising.take()
     }
 
-    /// Splits a batch of no more than `most` nodes that are under the `cutoff`. Whether there were any.
-    pub fn grow(&mut self, scene: &Scene, cutoff: f64, most: usize) -> bool {
+    /// Splits a batch of no more than `most` nodes that are under the `goal`, and closes their children from the `cutoff` on.
+    /// Whether there were any.
+    pub fn grow(&mut self, scene: &Scene, goal: f64, cutoff: f64, most: usize) -> bool {
         let (count, mut batch) =
             (((BATCH_OF_OPEN * self.open.len() as f64) as usize).clamp(2, BATCH).min(most), Vec::new());
-        while batch.len() < count && self.lowest().is_some_and(|node| node.bound < cutoff) {
+        while batch.len() < count && self.lowest().is_some_and(|node| node.bound < goal) {
             batch.extend(self.open.pop());
         }
         let has_grown = !batch.is_empty();

@@ -6,6 +6,8 @@ use std::ops::{Add, AddAssign};
 use super::pricing::Prices;
 use super::program::Program;
 use super::scan::Scanner;
+use super::scene::Scene;
+use crate::solver::certificate::Record;
 
 // All of these are empirical.
 const OF_A_PROGRAM: f64 = 25_000.0;
@@ -13,6 +15,8 @@ const OF_AN_ENTRY: f64 = 1.2;
 const OF_A_PRICING: f64 = 3_000.0;
 const OF_A_PRIMER: f64 = 1_200.0;
 const OF_A_PART: f64 = 400.0;
+const OF_A_FLOWN_SECTION: f64 = 60_000.0;
+const OF_A_CONVEX_ROUND: f64 = 1e7;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, PartialOrd)]
 pub struct Work(pub f64);
@@ -28,6 +32,15 @@ impl Work {
 
     pub fn of_pricing(prices: &Prices) -> Self {
         Self(OF_A_PRICING + OF_A_PRIMER * prices.effort as f64)
+    }
+
+    pub fn of_a_verdict(scene: &Scene, record: &Record) -> Self {
+        let drifts = if scene.is_passive() { 2 * (record.impulses.len() + record.arcs.len()) } else { 0 };
+        Self(OF_A_FLOWN_SECTION * ((1 + drifts) * scene.effects.sections.len()) as f64)
+    }
+
+    pub fn of_convex_rounds(rounds: usize) -> Self {
+        Self(OF_A_CONVEX_ROUND * rounds as f64)
     }
 
     pub fn of_scans(scanner: &Scanner) -> Self {

@@ -1,0 +1,192 @@
+//! Plans that need arcs, for an engine limit or for a hold. The impulses of the polish are then only a sketch.
+//!
+//! Planes that face a safe reference make a convex problem whose plans are all safe, and the constrained method solves
+//! that. Its plan is the next reference. A zone becomes one plane that turns with the reference. For a passive zone, each
+//! drift that comes near adds a plane at that time of the drift, stated on the state at the failure.
+
+use super::effects::Cut;
+use super::motion::Motion;
+use super::scene::{Probe, Scene};
+use crate::chebyshev::fit::product;
+use crate::chebyshev::series::TABLES;
+use crate::chebyshev::{Piece, Piecewise, time_at};
+use crate::dense;
+use crate::error::Result;
+use crate::influence::path::{Path, explain};
+use crate::problem::gauge::at_node;
+use crate::problem::requirement::{ConicForm, Label, Table};
+use crate::solver::certificate::{LinearDrifts, Pass, Record, Scope, Verifier, passes};
+use crate::solver::controls::{Controls, Forcing};
+use crate::solver::log::{Log, StageName};
+use crate::solver::methods::constrained;
+use crate::solver::moment::MomentProblem;
+use crate::solver::options::Method;
+use crate::solver::settings::Tolerance;
+
+// All of these are empirical.
+/// The convex problems are solved to this share of the tolerance, and the rounds end when one gains under the second.
+const OF_TOLERANCE: f64 = 0.1;
+const SETTLED: f64 = 0.1;
+const MOST_ROUNDS: usize = 12;
+/// A turning plane is one series over this share of a piece of the reference, or less.
+const PARTS_OF_PIECE: usize = 4;
+/// A drift gets a plane if it comes within this share of a zone's size, and that plane is the second share outside.
+const NEAR_ZONE: f64 = 0.15;
+const DRIFT_MARGIN: f64 = 2e-3;
+/// One such plane holds for the failures in no more than this share of the pace of an arc.
+const LONGEST_BLOCK: f64 = 0.08;
+
+/// The cheapest safe plan that the rounds find from a `sketch`. `free` is the best plan without the zones.
+pub fn realise(
+    scene: &Scene,
+    moment: &MomentProblem,
+    log: &mut Log,
+    free: &Record,
+    sketch: Controls,
+    most_references: usize,
+) -> Result<Option<Controls>> {
+    let (problem, mut earlier, mut best) = (scene.problem, Record::default(), None::<Controls>);
+    let (mut planes, mut references) = (planes_about(scene, &sketch)?, 0);
+    let mut blocks = blocks_of(scene, &sketch);
+    (earlier.impulses, earlier.arcs) = (sketch.impulses, sketch.arcs);
+    for _ in 0..MOST_ROUNDS {
+        if log.must_stop() {
+            break;
+        }
+        let restricted = problem.behind(numbered(&planes));
+        let moment = MomentProblem::new(&restricted, moment.influence, moment.basis);
+        let tolerance = Tolerance { gap: OF_TOLERANCE * scene.tolerance, is_default: false };
+        let mut verifier = Verifier::of_relaxation(&moment, tolerance);
+        verifier.widen(Scope::Convex, tolerance);
+        earlier = constrained::solve(&mut verifier, log, free, Some(&earlier), Method::Exchange)?;
+        earlier.note_in(log);
+        let (Some(cost), controls) = (earlier.gap.and(earlier.cost), earlier.controls()) else { break };
+        let path = controls.fly(problem)?;
+        let near = passes(problem, &controls, &path, &LinearDrifts(problem, &path), 1.0 + scene.drift_margin)?;
+        log.enter(StageName::Polish);
+        log.note(|| format!("cost {cost:.7e} behind {} planes, with {} drifts too near", planes.len(), near.len()));
+        if near.iter().any(|pass| pass.enters() || pass.failure.is_some() && scene.drift_margin > 0.0) {
+            planes.extend(near.iter().filter_map(|pass| plane_of_drift(scene, &blocks, pass)));
+            continue;
+        }
+        let before = best.as_ref().map_or(f64::INFINITY, |best| best.cost(problem));
+        best = if cost < before { Some(controls.clone()) } else { best };
+        references += 1;
+        if cost > before * (1.0 - SETTLED * scene.tolerance) || references == most_references {
+            break;
+        }
+        (planes, blocks) = (planes_about(scene, &controls)?, blocks_of(scene, &controls));
+    }
+    Ok(best)
+}
+
+/// The multipliers of a result find their requirement by its number.
+fn numbered(planes: &[ConicForm]) -> Vec<ConicForm> {
+    let own = |(number, plane): (usize, &ConicForm)| ConicForm {
+        label: Label::new(Table::KeepOut, number, &None),
+        ..plane.clone()
+    };
+    (1..).zip(planes).map(own).collect()
+}
+
+fn planes_about(scene: &Scene, reference: &Controls) -> Result<Vec<ConicForm>> {
+    let (problem, mut planes) = (scene.problem, Vec::new());
+    let path = reference.fly(problem)?;
+    for avoided in &scene.zones {
+        for form in &avoided.zone.forms {
+            let (from, to) = (form.from.max(avoided.from), form.to.min(avoided.to));
+            if from < to || avoided.from == avoided.to && from == to {
+                planes.push(turning_plane(scene, form, &path, (from, to))?);
+            }
+        }
+    }
+    if scene.is_passive() {
+        let (near, blocks) = (
+            passes(problem, reference, &path, &LinearDrifts(problem, &path), 1.0 + NEAR_ZONE)?,
+            blocks_of(scene, reference),
+        );
+        planes.extend(near.iter().filter_map(|pass| plane_of_drift(scene, &blocks, pass)));
+    }
+    Ok(planes)
+}
+
+/// The multiplier of a zone's form whose cut is the tangent in the direction of an offset.
+fn facing(offset: &[f64]) -> Vec<f64> {
+    let length = dense::length(offset).max(f64::MIN_POSITIVE);
+    [-1.0].into_iter().chain(offset.iter().map(|entry| entry / length)).collect()
+}
+
+fn turning_plane(scene: &Scene, form: &ConicForm, path: &Path, (from, to): (f64, f64)) -> Result<ConicForm> {
+    let (start, end, failed) =
+        (scene.effects.elapsed(from), scene.effects.elapsed(to), |failure| explain(scene.problem, failure));
+    let (rows, bound) = if from == to {
+        let value = dense::difference(&dense::apply(&form.rows.at(start), &path.at(start)), &form.bound.at(start));
+        let cut = form.cut(start, &facing(&value[1..]));
+        [cut.row, cut.bound].map(|side| Piecewise::constant(start, end, &side.value)).into()
+    } else {
+        let mut pieces = Vec::new();
+        for piece in form.along(&path.curve, start, end).map_err(failed)? {
+            let inner = (1..PARTS_OF_PIECE).map(|k| piece.time(2.0 * k as f64 / PARTS_OF_PIECE as f64 - 1.0));
+            pieces.extend(Piecewise::edges_among(inner, piece.start, piece.end).windows(2).map(|pair| {
+                let values = piece.values_on(pair[0], pair[1]);
+                Piece::through(pair[0], pair[1], |node| facing(&at_node(&values[1..], node)))
+            }));
+        }
+        let [rows, bound] =
+            [&form.rows, &form.bound].map(|side| product(&Piecewise { pieces: pieces.clone() }, side, form.size()));
+        (rows.map_err(failed)?, bound.map_err(failed)?)
+    };
+    Ok(ConicForm { label: form.label.clone(), from, to, rows, bound })
+}
+
+/// Edges that cut the horizon into blocks of failure times, halfway between the burns of a reference.
+fn blocks_of(scene: &Scene, reference: &Controls) -> Vec<f64> {
+    let (problem, (start, end)) = (scene.problem, scene.horizon());
+    let forcing = Forcing::new(problem, &reference.impulses, &reference.arcs);
+    let fans = forcing.cut_offs(problem.elapsed(), LONGEST_BLOCK * scene.effects.pace(start)).concat();
+    Piecewise::edges_among(fans.windows(2).map(|pair| problem.clock((pair[0].end + pair[1].start) / 2.0)), start, end)
+}
+
+/// The plane of a pass on a drift, for every failure of its block that is followed to that time.
+fn plane_of_drift(scene: &Scene, blocks: &[f64], pass: &Pass) -> Option<ConicForm> {
+    let (avoided, time) = (&scene.zones[pass.zone], scene.problem.origin() + pass.time);
+    let failure = scene.problem.clock(pass.failure?.time);
+    let block = blocks[1..blocks.len() - 1].partition_point(|&edge| edge < failure);
+    let from = blocks[block].max(avoided.from).max(time - avoided.zone.passive?);
+    let to = blocks[block + 1].min(avoided.to).min(time);
+    let ramp = ((time - failure) / scene.effects.pace(time)).min(1.0);
+    let level = 1.0 + ramp * (DRIFT_MARGIN + 2.0 * scene.drift_margin);
+    let cut = scene.plane(Probe { zone: pass.zone, time, sees_until: to }, &facing(&pass.offset)[1..], level);
+    (from < to).then(|| on_the_state(scene, &cut, avoided.zone.label.clone(), (from, to)))
+}
+
+/// A cut on the kicks up to each time of an interval is one on the state then: with c its costate, and X the coast from the
+/// start, c . F^-1 (x - X) >= bound.
+fn on_the_state(scene: &Scene, cut: &Cut, label: Label, (from, to): (f64, f64)) -> ConicForm {
+    let (effects, n) = (&scene.effects, scene.effects.initial.len());
+    let (start, end, coast) = (effects.elapsed(from), effects.elapsed(to), Motion::new(effects, Vec::new()));
+    let sections = effects.sections.iter().filter(|own| own.panel.start < end && start < own.panel.end);
+    let both = Piecewise {
+        pieces: sections
+            .map(|section| {
+                let (start, end) = (start.max(section.panel.start), end.min(section.panel.end));
+                let mut z = coast.coasts[0].z.clone();
+                effects.carry(&mut z, 0, section.frame);
+                Piece::through(start, end, |node| {
+                    let time = time_at(start, end, TABLES.nodes[node]);
+                    let mut row = cut.costate(section.frame, n).to_vec();
+                    row.resize(n, 0.0);
+                    let of_coast = dense::dot(&row, &z);
+                    dense::solve_in_place(&mut dense::transposed(&section.panel.forward.at_time(time), n), &mut row, n);
+                    row.push(cut.bound + of_coast + dense::dot(&row, &section.panel.drifted.at_time(time)));
+                    dense::scale(&mut row, cut.scale);
+                    row
+                })
+            })
+            .collect(),
+    };
+    let part = |range: std::ops::Range<usize>| {
+        both.map(|piece| Piece::exact(piece.start, piece.end, piece.series[range.clone()].to_vec()))
+    };
+    ConicForm { label, from, to, rows: part(0..n), bound: part(n..n + 1) }
+}
