@@ -13,7 +13,7 @@ use crate::problem::Problem;
 use crate::solver::certificate::{Findings, FlightVerifier, Record};
 use crate::solver::controls::Controls;
 use crate::solver::log::{Log, StageName};
-use crate::solver::options::{Method, Options};
+use crate::solver::options::{Effort, Method, Options};
 use crate::solver::prepared::TimesInUse;
 
 /// A linear problem with requirements is solved to this share of the tolerance, and any other to the second gap.
@@ -93,7 +93,7 @@ impl Workshop<'_> {
         let method = if self.options.method == Method::Auto { Method::Exchange } else { self.options.method };
         if problem.needs_search() {
             return Options {
-                is_local: true,
+                effort: Effort::Local,
                 drift_margin: self.drift_margin,
                 ..self.options.method(method).tolerance(self.tolerance)
             };
@@ -134,7 +134,7 @@ impl Workshop<'_> {
 
     /// The same, but with the whole search where one is needed: for a first plan, and for a bound.
     pub fn options_for_all_plans(&self, problem: &Problem) -> Options {
-        Options { is_local: self.options.is_local, drift_margin: 0.0, ..self.options_for(problem) }
+        Options { effort: self.options.effort, drift_margin: 0.0, ..self.options_for(problem) }
     }
 
     pub fn start_afresh(&mut self) {

@@ -15,7 +15,7 @@ use crate::problem::Problem;
 use crate::solver::certificate::{Correction, Record, Status, Verifier};
 use crate::solver::controls::Controls;
 use crate::solver::log::{Log, StageName};
-use crate::solver::options::{Method, Options};
+use crate::solver::options::{Effort, Method, Options};
 use crate::solver::plan::Plan;
 use crate::solver::prepared::Prepared;
 
@@ -29,7 +29,9 @@ const SETTLED: f64 = 0.02;
 const MOST_ROUNDS: usize = 10;
 /// So many times the optimum of a linearised problem is taken up afresh.
 const MOST_ATTEMPTS: usize = 4;
+/// So many of those may be by a search. It is brief if the stated model's left a gap of so many times the tolerance.
 const MOST_SEARCHES: usize = 2;
+const WIDE_OPEN: f64 = 5.0;
 const MOST_DESCENTS: usize = 40;
 /// A step that saves nothing is tried again so many times, each with this much more damping.
 const MOST_TRIALS: usize = 6;
@@ -309,7 +311,12 @@ impl<'a> Course<'a> {
             return Ok(None);
         }
         let about = self.shop.linearise(&flown.plan.controls, &flown.flight, Altitude::Held)?;
-        let (options, mut earlier) = (self.shop.options_for_all_plans(&about.model.problem), flown.plan.linear.clone());
+        let (mut options, mut earlier) =
+            (self.shop.options_for_all_plans(&about.model.problem), flown.plan.linear.clone());
+        let first_gap = self.first_plan.as_ref().and_then(|first| first.linear.gap).unwrap_or(0.0);
+        if options.effort == Effort::Whole && first_gap > WIDE_OPEN * self.shop.tolerance {
+            options.effort = Effort::Brief;
+        }
         (earlier.impulses, earlier.arcs) = (flown.plan.controls.impulses.clone(), flown.plan.controls.arcs.clone());
         let Workshop { verifier, log, tolerance, .. } = &mut self.shop;
         let judge = |linearised: &Verifier| verifier.verdict(&flown.findings, Some(linearised), Status::Feasible);

@@ -21,7 +21,7 @@ use crate::problem::mission::Simulation;
 use crate::problem::requirement::position_matrix;
 use crate::solver::certificate::{first_gross_breach, first_gross_entry};
 use crate::solver::controls::Forcing;
-use crate::solver::options::Options;
+use crate::solver::options::{Effort, Options};
 use crate::solver::plan::Plan;
 
 impl Problem {
@@ -128,7 +128,7 @@ impl Guidance<'_> {
                     &Replan::default()
                         .initial(measured)
                         .start(now)
-                        .options(Options { is_local: true, ..Options::default() }),
+                        .options(Options { effort: Effort::Local, ..Options::default() }),
                     &plan,
                 )
                 .ok()

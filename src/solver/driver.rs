@@ -6,7 +6,7 @@ use super::methods::lmi::relaxation::check_costs;
 use super::methods::presolve::{boundary_outside_a_constraint, presolve};
 use super::methods::{bounded_thrust, constrained, exchange, grid, lmi, search};
 use super::moment::{MomentProblem, Precomputed};
-use super::options::{Method, Options};
+use super::options::{Effort, Method, Options};
 use super::plan::Plan;
 use crate::digits::significant;
 use crate::error::{Error, Result, require};
@@ -185,7 +185,8 @@ fn solve_by_search(
         return Ok(infeasible.made_by("a test of the boundary values"));
     }
     let is_harder = problem.is_constrained() || problem.max_acceleration().is_some();
-    let is_convex_first = !(problem.burn_rules().restrict_impulses() || options.is_local && earlier.is_some());
+    let is_convex_first =
+        !(problem.burn_rules().restrict_impulses() || options.effort == Effort::Local && earlier.is_some());
     let convex = match is_harder && is_convex_first {
         true => solve_convex_problem(verifier, log, options, relaxed, earlier)?,
         false => relaxed.clone(),

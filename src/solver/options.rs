@@ -39,6 +39,17 @@ pub trait Watcher: fmt::Debug + Sync + RefUnwindSafe {
     fn wants_to_stop(&self) -> bool;
 }
 
+/// How hard a search tries, where one is needed.
+#[derive(Debug, Clone, Copy, PartialEq, Default)]
+pub enum Effort {
+    #[default]
+    Whole,
+    /// A small part of that, where the gap is known to stay open.
+    Brief,
+    /// It ends with its first plan, for work that needs no bound.
+    Local,
+}
+
 /// How to solve. The default is [`Method::Auto`] at the problem's own tolerance, with no cap.
 #[derive(Debug, Clone, Copy, Default)]
 #[must_use]
@@ -51,8 +62,7 @@ pub struct Options {
     pub(crate) watcher: Option<&'static dyn Watcher>,
     /// For measuring what the LMI achieves alone.
     pub(crate) forbids_repair: bool,
-    /// Whether a search ends with its first plan, for work that needs no bound.
-    pub(crate) is_local: bool,
+    pub(crate) effort: Effort,
     /// How far the drifts after a failure keep outside a passive zone, as a share of its size.
     pub(crate) drift_margin: f64,
 }

@@ -4,6 +4,8 @@
 //! linear model that is the chord between the drift with none of it and the drift with all. Otherwise the middle drift
 //! shows how far the curve is from that chord, and the fan is halved for as long as that leaves a doubt.
 
+use rayon::prelude::*;
+
 use super::Violation;
 use super::record::Contact;
 use crate::chebyshev::{Piece, Piecewise, series};
@@ -30,7 +32,7 @@ const LONGEST_FAN: f64 = 0.25;
 const MOST_HALVINGS: usize = 24;
 
 /// How the drifts of a plan are flown.
-pub trait Drifts {
+pub trait Drifts: Sync {
     /// The user's state from just before any impulse at `start` `until` a time, under the `forcing` alone.
     fn drift(&self, start: f64, forcing: &Forcing, until: f64) -> Result<Piecewise>;
 
@@ -106,8 +108,7 @@ fn passes_of(
     let (drifts, mut found) = (LinearDrifts(problem, path), Vec::new());
     for (index, (zone, (from, to))) in problem.zones().enumerate() {
         let drifts = plan.map_or(&drifts as _, |plan| plan.1);
-        let mut watch = Watch { problem, zone, index, drifts, ceiling, found: &mut found };
-        watch.along_the_path(path, from, to)?;
+        Watch { problem, zone, index, drifts, ceiling, found: &mut found }.along_the_path(path, from, to)?;
         if let Some((controls, _)) = plan.filter(|_| zone.passive.is_some()) {
             let forcing = Forcing::new(problem, &controls.impulses, &controls.arcs);
             let interval = (from - problem.origin(), to - problem.origin());
@@ -115,7 +116,19 @@ fn passes_of(
             let longest = LONGEST_FAN * paces.fold(problem.end() - problem.start(), f64::min);
             // The drift from a coast is followed longest when the engine fails at its end, which a burn or `to` is.
             let fans = forcing.cut_offs(interval, longest).concat();
-            fans.iter().chain([&forcing.cut_off_at(interval.1)]).try_for_each(|fan| watch.along_the_drifts(fan))?;
+            let of_fan = |fan: CutOffs| {
+                let mut found = Vec::new();
+                Watch { problem, zone, index, drifts, ceiling, found: &mut found }
+                    .along_the_drifts(&fan)
+                    .map(|()| found)
+            };
+            let all: Vec<_> = fans
+                .into_par_iter()
+                .chain([forcing.cut_off_at(interval.1)])
+                .with_max_len(1)
+                .map(of_fan)
+                .collect::<Result<_>>()?;
+            found.extend(all.concat());
         }
     }
     Ok(found)

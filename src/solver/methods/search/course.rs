@@ -18,15 +18,16 @@ use crate::solver::certificate::{Record, Verifier};
 use crate::solver::controls::Controls;
 use crate::solver::log::{Log, StageName};
 use crate::solver::methods::constrained::slack_units;
-use crate::solver::options::Options;
+use crate::solver::options::{Effort, Options};
 use crate::solver::settings::SEARCHED_GAP;
 
 const ALGORITHM: &str = "a local polish, with the bound of a branch and bound";
 const LOCAL: &str = "a local polish of an earlier plan";
 
 // All of these are empirical.
-/// The work of a search with no `max_nodes`.
+/// The work of a search with no `max_nodes`, and the share of it that a brief one has.
 const BUDGET: Work = Work(2.6e9);
+const BRIEF: f64 = 0.2;
 /// Once the bound cannot rise, the polish goes on for this share of that after its last gain; or for the second share, if
 /// it has no plan yet.
 const PATIENCE: f64 = 0.1;
@@ -52,7 +53,11 @@ pub fn solve(
     let scene = scene_for(verifier, options, relaxed, earlier, verifier.moment().problem.burn_rules().clone())?;
     let on_cells =
         rules_of_engine(&scene).map(|rules| scene_for(verifier, options, relaxed, earlier, rules)).transpose()?;
-    let mut finder = Finder::new(on_cells.as_ref().unwrap_or(&scene), verifier, relaxed);
+    let convex_rules = BurnRules { times: scene.rules.times.clone(), ..BurnRules::NONE };
+    let needs_loose = scene.is_passive() && !scene.rules.are_convex();
+    let loose = needs_loose.then(|| scene_for(verifier, options, relaxed, earlier, convex_rules)).transpose()?;
+    let sketched = on_cells.as_ref().unwrap_or(&scene);
+    let mut finder = Finder::new(sketched, loose.as_ref().unwrap_or(sketched), verifier, relaxed);
     if let Some(plan) = earlier.map(|earlier| earlier.controls().within_horizon(scene.problem)) {
         if scene.needs_arcs && !plan.arcs.is_empty() {
             finder.mend(log, &plan)?;
@@ -61,11 +66,16 @@ pub fn solve(
             finder.polish(log, vec![Start::Burns(burns)])?;
         }
     }
-    if let Some(plan) = finder.plan.take_if(|_| options.is_local) {
+    if let Some(plan) = finder.plan.take_if(|_| options.effort == Effort::Local) {
         return judged(verifier, log, plan, LOCAL);
     }
-    let most_nodes = if options.is_local { Some(1) } else { scene.problem.max_nodes() };
-    let mut search = Search::from_the_root(&scene, finder, log, verifier.lower_bound(), most_nodes)?;
+    let limit = match (options.effort, scene.problem.max_nodes()) {
+        (Effort::Local, _) => Limit::Nodes(1),
+        (_, Some(most)) => Limit::Nodes(most),
+        (Effort::Brief, None) => Limit::Work(BRIEF * BUDGET.0),
+        (Effort::Whole, None) => Limit::Work(BUDGET.0),
+    };
+    let mut search = Search::from_the_root(&scene, finder, log, verifier.lower_bound(), limit)?;
     search.run()?;
     search.shorten()?;
 
@@ -90,7 +100,7 @@ pub fn solve(
 /// The verdict on the least change to an `earlier` plan that makes it a plan of this problem, if a small one does.
 pub fn refit(verifier: &Verifier, log: &mut Log, options: &Options, earlier: &Record) -> Result<Option<Record>> {
     let scene = scene_for(verifier, options, earlier, Some(earlier), verifier.moment().problem.burn_rules().clone())?;
-    let mut finder = Finder::new(&scene, verifier, earlier);
+    let mut finder = Finder::new(&scene, &scene, verifier, earlier);
     finder.mend(log, &earlier.controls())?;
     finder.plan.map(|plan| judged(verifier, log, plan, LOCAL)).transpose()
 }
@@ -133,12 +143,18 @@ fn rules_of_engine(scene: &Scene) -> Option<BurnRules> {
     Some(BurnRules { max_size, times, ..BurnRules::NONE })
 }
 
+#[derive(Clone, Copy)]
+enum Limit {
+    Nodes(usize),
+    Work(f64),
+}
+
 struct Search<'a> {
     scene: &'a Scene<'a>,
     log: &'a mut Log,
     tree: Tree,
     finder: Finder<'a>,
-    most_nodes: Option<usize>,
+    limit: Limit,
     /// No node is closed whose bound is under this, since a plan of fewer burns may yet need it split.
     cutoff: f64,
 }
@@ -150,13 +166,13 @@ impl<'a> Search<'a> {
         finder: Finder<'a>,
         log: &'a mut Log,
         bound: f64,
-        most_nodes: Option<usize>,
+        limit: Limit,
     ) -> Result<Self> {
         log.enter(StageName::Search);
         log.count(1);
         let parent = Parent { bound, legacy: &Legacy::of_burns(scene, &finder.root), count: None };
         let (root, work) = Node::solve(scene, Region::whole(scene), &parent, f64::INFINITY);
-        let mut search = Self { scene, log, tree: Tree::new(root, work), finder, most_nodes, cutoff: f64::INFINITY };
+        let mut search = Self { scene, log, tree: Tree::new(root, work), finder, limit, cutoff: f64::INFINITY };
         if search.tree.bound().is_finite() {
             let (finder, sketched) = (&search.finder, search.finder.scene);
             let straight = scene.is_passive().then(|| Guide::straight(sketched, &finder.root)).flatten();
@@ -188,10 +204,11 @@ impl<'a> Search<'a> {
 
     /// How many more nodes may be solved, with so many times the usual budget.
     fn room(&self, budgets: f64) -> usize {
-        let has_work_left = (self.tree.work + self.finder.work).0 < budgets * BUDGET.0;
-        let own = self
-            .most_nodes
-            .map_or(usize::MAX * usize::from(has_work_left), |most| most.saturating_sub(self.tree.nodes));
+        let own = match self.limit {
+            Limit::Nodes(most) => most.saturating_sub(self.tree.nodes),
+            Limit::Work(most) if (self.tree.work + self.finder.work).0 < budgets * most => usize::MAX,
+            Limit::Work(_) => 0,
+        };
         if self.log.must_stop() { 0 } else { own.min(self.log.remaining()) }
     }
 

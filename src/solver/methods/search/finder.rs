@@ -20,14 +20,17 @@ use crate::solver::log::{Log, StageName};
 // All of these are empirical.
 /// So many starts are polished at once.
 const STARTS: usize = 4;
-/// A draft is finished if it is cheaper than the best by this share of the tolerance; or by the second, if it is a sketch.
+/// A draft is finished if it is cheaper than the best by this share of the tolerance; or by the second, where arcs or
+/// drifts make that slow.
 const WORTH_FINISHING: f64 = 0.02;
-const WORTH_REALISING: f64 = 0.5;
+const WORTH_MUCH_WORK: f64 = 0.25;
 /// A sketch is the first of up to so many references.
 const REFERENCES: usize = 5;
 
 pub struct Finder<'a> {
     pub scene: &'a Scene<'a>,
+    /// The same with only the convex rules on burns, where a guide is followed.
+    loose: &'a Scene<'a>,
     verifier: &'a Verifier<'a>,
     /// The best plan of a convex relaxation.
     relaxed: &'a Record,
@@ -43,10 +46,11 @@ pub struct Finder<'a> {
 }
 
 impl<'a> Finder<'a> {
-    pub fn new(scene: &'a Scene<'a>, verifier: &'a Verifier<'a>, relaxed: &'a Record) -> Self {
+    pub fn new(scene: &'a Scene<'a>, loose: &'a Scene<'a>, verifier: &'a Verifier<'a>, relaxed: &'a Record) -> Self {
         let (root, work) = (schedule::of_controls(scene, &relaxed.controls()), Work::default());
         Self {
             scene,
+            loose,
             verifier,
             relaxed,
             root,
@@ -70,10 +74,14 @@ impl<'a> Finder<'a> {
         let mut scanner = Scanner { scene, effort: 0 };
         while starts.len() < STARTS {
             let best = self.draft.as_ref().map_or(&self.root, |best| &best.burns);
-            let spiral = (scene.is_passive() && random.bool()).then(|| Guide::spiral(&mut scanner, random, &self.root));
-            starts.push(match spiral.flatten() {
+            // Under a passive zone a random change is all but never safe, and the polish cannot make it so.
+            let is_change = !scene.is_passive() || !scene.rules.are_convex() && self.draft.is_some() && random.bool();
+            let spiral = (!is_change).then(|| Guide::spiral(&mut scanner, random, &self.root)).flatten();
+            starts.push(match spiral {
                 Some(guide) => Start::Guide(guide),
-                None if !scene.zones.is_empty() && random.bool() => {
+                None if !scene.zones.is_empty() && !is_change
+                    || !scene.is_passive() && !scene.zones.is_empty() && random.bool() =>
+                {
                     Start::Burns(starts::detour(scene, random, &self.root))
                 }
                 None => Start::Burns(starts::changed(scene, random, best)),
@@ -87,13 +95,28 @@ impl<'a> Finder<'a> {
     pub fn polish(&mut self, log: &mut Log, starts: Vec<Start>) -> Result<bool> {
         log.enter(StageName::Polish);
         log.count(starts.len());
-        let (scene, share) = (self.scene, if self.scene.needs_arcs { WORTH_REALISING } else { WORTH_FINISHING });
+        let (scene, share) = (
+            self.scene,
+            if self.scene.needs_arcs || self.scene.is_passive() { WORTH_MUCH_WORK } else { WORTH_FINISHING },
+        );
         let to_beat = self.draft.as_ref().map_or(f64::INFINITY, |draft| draft.cost * (1.0 - share * scene.tolerance));
+        let loose = self.loose;
         let descend = |start: Start| {
             let mut polisher = Polisher::new(scene, log);
             let burns = match start {
                 Start::Burns(burns) => Some(burns),
-                Start::Guide(guide) => polisher.follow(&guide).map(|burns| schedule::conformed(scene, burns, 0.0)),
+                Start::Guide(guide) => {
+                    let mut first = Polisher::new(loose, log);
+                    let mut burns = first.follow(&guide);
+                    if !scene.rules.are_convex() {
+                        burns = burns
+                            .map(|burns| first.descend(burns, to_beat))
+                            .filter(|draft| draft.cost < to_beat)
+                            .map(|draft| draft.burns);
+                    }
+                    polisher.work = first.work;
+                    burns.map(|burns| schedule::conformed(scene, burns, 0.0))
+                }
             };
             (burns.map(|burns| polisher.descend(burns, to_beat)), polisher.work)
         };

@@ -10,7 +10,7 @@
 //! | `motion`, `scan` | A plan as coasts; where it breaks a requirement or nears a zone |
 //! | `program`, `pricing`, `work` | The linear program; its new columns and its bound; the count of work |
 //! | `region`, `sector`, `node`, `branching`, `tree` | The branch and bound |
-//! | `schedule`, `tangents`, `step`, `polish`, `thin` | The polish, from any burns to an exact plan of few |
+//! | `schedule`, `tangents`, `step`, `progress`, `polish`, `thin` | The polish, from any burns to an exact plan of few |
 //! | `starts`, `guide` | What it starts from |
 //! | `arcs` | From impulses to arcs, by the constrained method |
 //! | `finder`, `course` | The best plan so far; what runs in a solve |
@@ -28,6 +28,7 @@ mod node;
 mod polish;
 mod pricing;
 mod program;
+mod progress;
 mod region;
 mod scan;
 mod scene;

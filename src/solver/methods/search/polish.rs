@@ -2,6 +2,7 @@
 
 use super::guide::Guide;
 use super::program::Row;
+use super::progress::{LAST_PENALTY, Progress, finest_accuracy};
 use super::scene::Scene;
 use super::schedule::{self, Burn};
 use super::step::{self, Settings, Step};
@@ -16,24 +17,11 @@ const FIRST_REACH: f64 = 0.06;
 const LONGEST_REACH: f64 = 0.15;
 const GROWTH: f64 = 1.4;
 const SHRINKING: f64 = 0.5;
-const MOST_STEPS: usize = 40;
-/// The steps end once two in a row have each gained less than this share of the tolerance.
-const SETTLED: f64 = 0.02;
-/// They are given up if so many more, each gaining as much as the last two did, would not reach the cost to beat.
-const HOPE: f64 = 10.0;
-/// A step is solved to this share of the tolerance, or to the second share of what the last one gained.
-const OF_TOLERANCE: f64 = 0.01;
-const OF_GAIN: f64 = 0.05;
-const COARSEST: f64 = 3e-3;
+/// After a step that is taken back, every reach is this share of what it was.
+const RETREAT: f64 = 0.3;
 const GUIDED_ACCURACY: f64 = 0.03;
 const MENDING_ACCURACY: f64 = 0.1;
-/// The penalty of a plane starts at this, and grows by a factor with each step that is not safe.
-const FIRST_PENALTY: f64 = 10.0;
-const PENALTY_GROWTH: f64 = 2.0;
-const LAST_PENALTY: f64 = 1e3;
-/// The steps are given up after so many in a row that are not kept, or after this much work.
-const MOST_FAILURES: usize = 10;
-const MOST_WORK: Work = Work(4e8);
+const MOST_WORK: Work = Work(5e8);
 /// A step adds no more than so many burns, or half as many as there are.
 const NEW_BURNS: usize = 4;
 /// See [`Polisher::most_passive_burns`].
@@ -49,6 +37,8 @@ pub const FINE_BREACHES: [f64; 2] = [1e-7, 1e-10];
 /// Where the rows fix the times, those are found by so many Newton steps. Each has this share of the last one's reach.
 const NEWTON_STEPS: usize = 5;
 const NEWTON_REACH: f64 = 0.05;
+/// They are also taken if fixed times cost this share of the tolerance more than the draft.
+const DEARER: f64 = 0.15;
 
 /// Burns that have been through the polish.
 #[derive(Clone)]
@@ -60,7 +50,16 @@ pub struct Draft {
     cuts: Vec<Row>,
 }
 
+impl Draft {
+    fn new(scene: &Scene, mut burns: Vec<Burn>, is_kept: bool, cuts: Vec<Row>) -> Self {
+        let dust = DUST * schedule::cost(scene, &burns);
+        burns.retain(|burn| burn.cost(scene) > dust);
+        Self { cost: schedule::cost(scene, &burns), burns, is_kept, cuts }
+    }
+}
+
 /// A burn with its move limit, as a share of the pace and with the sign of its last shift.
+#[derive(Clone)]
 struct Moving {
     burn: Burn,
     reach: f64,
@@ -100,69 +99,39 @@ impl<'a> Polisher<'a> {
             seeks_new_times: false,
         };
         let mut step = self.take(&Guide::burns(self.scene), |_| 0.0, &[], settings);
-        if std::env::var("PV").is_ok() {
-            eprintln!(
-                "   guided {:.6e} met {} safe {} work {:.0}",
-                step.objective,
-                step.is_met,
-                step.is_safe,
-                step.work.0 / 1e3
-            );
-        }
         step.burns.retain(|burn| burn.size(self.scene) > 0.0);
-        (step.is_met && step.is_safe).then_some(step.burns)
+        step.is_kept().then_some(step.burns)
     }
 
     /// A rough local optimum. The `burns` have the form that the rules ask for. It is left rough or unsafe if it will not
     /// cost less than `to_beat`.
     pub fn descend(&mut self, burns: Vec<Burn>, to_beat: f64) -> Draft {
-        let (scene, tolerance) = (self.scene, self.scene.tolerance);
+        let (scene, mut progress) = (self.scene, Progress::new(self.scene, !self.adds_burns));
         let mut moving: Vec<Moving> = burns.into_iter().map(|burn| Moving { burn, reach: FIRST_REACH }).collect();
-        let (mut objectives, mut cuts, mut is_kept, mut penalty) =
-            (Vec::<f64>::new(), Vec::new(), false, FIRST_PENALTY);
-        let mut failures = 0;
-        for _ in 0..MOST_STEPS {
-            let gain = match objectives[..] {
-                [.., before, _, last] => (before - last).abs() / 2.0 / last.max(f64::MIN_POSITIVE),
-                _ => f64::INFINITY,
-            };
-            let is_hopeless = objectives.last().is_some_and(|last| last * (1.0 - HOPE * gain) > to_beat);
-            let is_spent = failures >= MOST_FAILURES || self.work > MOST_WORK || self.log.is_cut_short();
-            if gain < SETTLED * tolerance && (is_kept || penalty == LAST_PENALTY) || is_hopeless || is_spent {
-                break;
-            }
-            let accuracy = (OF_GAIN * gain).min(COARSEST).max(OF_TOLERANCE * tolerance.min(0.01));
-            let settings = Settings {
-                guide: None,
-                accuracy,
-                breach: accuracy,
-                entry: accuracy,
-                margin: 0.0,
-                penalty,
-                shift_cost: 0.1 * accuracy * FIRST_REACH,
-                seeks_new_times: self.adds_burns,
-            };
+        // What the last step that was kept started from, and what it made of that.
+        let mut kept: Option<(Vec<Moving>, Draft)> = None;
+        let mut cuts = Vec::new();
+        while !progress.is_over(to_beat) && self.work < MOST_WORK && !self.log.is_cut_short() {
             let burns: Vec<Burn> = moving.iter().map(|own| own.burn.clone()).collect();
+            let settings = Settings { seeks_new_times: self.adds_burns, ..progress.settings() };
             let step = self.take(&burns, |k| moving[k].reach.abs(), &cuts, settings);
-            if std::env::var("PV").is_ok() {
-                eprintln!(
-                    "   step {:.6e} met {} safe {} pen {penalty} work {:.0} {:?}",
-                    step.objective,
-                    step.is_met,
-                    step.is_safe,
-                    step.work.0 / 1e3,
-                    step.burns.iter().map(|b| (b.time as i64, (b.size(scene) * 1e4) as i64)).collect::<Vec<_>>()
-                );
+            if let (false, Some((before, _))) = (progress.takes(&step), &mut kept) {
+                before.iter_mut().for_each(|own| own.reach *= RETREAT);
+                moving.clone_from(before);
+                continue;
             }
+            let before = moving.clone();
             moving.iter_mut().zip(&step.burns).for_each(|(own, new)| own.move_to(scene, new));
             moving = self.regrouped(moving, &step);
-            penalty = if step.is_safe { penalty } else { (PENALTY_GROWTH * penalty).min(LAST_PENALTY) };
-            objectives.push(step.objective);
-            (cuts, is_kept) = (step.cuts, step.is_met && step.is_safe);
-            failures = if is_kept { 0 } else { failures + 1 };
+            if step.is_kept() {
+                kept = Some((before, Draft::new(scene, step.burns, true, step.cuts.clone())));
+            }
+            cuts = step.cuts;
         }
-        let burns: Vec<Burn> = moving.into_iter().map(|own| own.burn).filter(|burn| burn.size(scene) > 0.0).collect();
-        Draft { cost: schedule::cost(scene, &burns), burns, is_kept, cuts }
+        kept.map_or_else(
+            || Draft::new(scene, moving.into_iter().map(|own| own.burn).collect(), false, cuts),
+            |kept| kept.1,
+        )
     }
 
     /// Without the burns that are not used, with those that have met as one, and with new ones where the step wants them.
@@ -171,20 +140,15 @@ impl<'a> Polisher<'a> {
         let dust = DUST * schedule::cost(scene, &step.burns);
         moving.retain(|own| own.burn.cost(scene) > dust);
         let is_within = |share: f64, first: f64, second: f64| {
-            // Two impulses a moment apart can turn a corner that one would cut, and every drift from that with it.
-            let reach = if rules.times.is_some() {
-                0.0
-            } else if scene.is_passive() {
-                scene.barriers.moment
-            } else {
-                share * scene.effects.pace(first)
-            };
+            let reach = if rules.times.is_some() { 0.0 } else { share * scene.effects.pace(first) };
             (second - first).abs() <= reach && !scene.barriers.parts(first.min(second), first.max(second))
         };
+        // Under a passive zone two impulses close together can turn a corner that one would cut, and its drifts with it.
+        let merged = if scene.is_passive() { 0.0 } else { MERGED };
         moving.dedup_by(|next, kept| {
             let is_one = rules.min_spacing == 0.0
                 && next.burn.span == kept.burn.span
-                && is_within(MERGED, kept.burn.time, next.burn.time);
+                && is_within(merged, kept.burn.time, next.burn.time);
             if is_one {
                 kept.burn = kept.burn.merged(scene, &next.burn);
             }
@@ -194,7 +158,7 @@ impl<'a> Polisher<'a> {
         let wanted = if rules.min_size == 0.0 {
             &step.wanted[..]
         } else {
-            &step.wanted[..step.wanted.len().min(usize::from(!step.is_met || !step.is_safe))]
+            &step.wanted[..step.wanted.len().min(usize::from(!step.is_kept()))]
         };
         let most = rules.max_count.unwrap_or(usize::MAX).min(moving.len() + NEW_BURNS.max(moving.len() / 2));
         let most = if scene.is_passive() && rules.max_size == f64::INFINITY {
@@ -227,7 +191,7 @@ impl<'a> Polisher<'a> {
 
     /// The same burns made exact, for the verifier. A convex requirement is passed by no more than a share of its size.
     pub fn finish(&mut self, draft: &Draft, breach: f64) -> Draft {
-        self.made_exact(draft, breach, OF_TOLERANCE * self.scene.tolerance.min(0.01))
+        self.made_exact(draft, breach, finest_accuracy(self.scene))
     }
 
     /// The same for burns that are nearly a plan, and are to change as little as they can. A step that is solved roughly
@@ -252,21 +216,12 @@ impl<'a> Polisher<'a> {
         let (mut draft, mut reach) = (draft.clone(), 0.0);
         for newton_step in 0..=NEWTON_STEPS {
             let step = self.take(&draft.burns, |_| reach, &draft.cuts, settings);
-            if std::env::var("PV").is_ok() {
-                eprintln!(
-                    "   finish {:.6e} met {} safe {} work {:.0}",
-                    step.objective,
-                    step.is_met,
-                    step.is_safe,
-                    step.work.0 / 1e3
-                );
-            }
             let has_moved = step.burns.iter().zip(&draft.burns).any(|(new, old)| new.time != old.time);
-            let (mut burns, is_kept) = (step.burns, step.is_met && step.is_safe);
+            let (mut burns, is_kept) = (step.burns.clone(), step.is_kept());
             burns.retain(|burn| burn.size(scene) > 0.0);
             let cost = schedule::cost(scene, &burns);
             // Fixed times that only just do can cost far more than times a little off them.
-            let is_dear = newton_step == 0 && cost > draft.cost * (1.0 + SETTLED.sqrt() * scene.tolerance);
+            let is_dear = newton_step == 0 && cost > draft.cost * (1.0 + DEARER * scene.tolerance);
             draft = Draft { cost, burns, is_kept, cuts: step.cuts };
             if is_kept && !has_moved && !is_dear {
                 break;

@@ -26,6 +26,8 @@ const OF_GAP: f64 = 0.4;
 /// The first columns of a steered burn are tilted by so many times the root of the accuracy.
 const TILT: f64 = 6.0;
 const MOST_ROUNDS: usize = 60;
+/// Planes that contradict each other would call for ever more of them, so a step ends after so many rounds that pay for some.
+const MOST_ENTERING_ROUNDS: usize = 6;
 const MOST_ROWS: usize = 800;
 /// A shortfall under this share of the cost is rounding.
 const MET: f64 = 1e-10;
@@ -60,6 +62,12 @@ pub struct Step {
     pub work: Work,
 }
 
+impl Step {
+    pub fn is_kept(&self) -> bool {
+        self.is_met && self.is_safe
+    }
+}
+
 /// How far each burn may shift, if it has this `reach`.
 pub fn leeways(scene: &Scene, burns: &[Burn], reach: impl Fn(usize) -> f64) -> Vec<Leeway> {
     let leeway = |(k, burn): (usize, &Burn)| {
@@ -92,12 +100,18 @@ pub fn take(scene: &Scene, burns: &[Burn], leeways: &[Leeway], cuts: &[Row], set
         add_shifts(&mut program, slot, burn, leeways, settings.shift_cost);
     }
 
-    let mut work = Work::of_a_program();
+    let (mut work, mut entering_rounds, mut is_finished) = (Work::of_a_program(), 0, true);
     for round in 0.. {
         program.solve();
         let prices = Dual::of(&program).prices(Rigour::Estimate, |slot| std::slice::from_ref(&levers[slot]));
         work += Work::of_pricing(&prices);
-        if round == MOST_ROUNDS || program.rows.len() > MOST_ROWS {
+        let enters = program
+            .tableau
+            .shortfalls()
+            .any(|(row, shortfall)| shortfall > 0.0 && is_deep(&program.rows[row], shortfall));
+        entering_rounds += usize::from(enters && prices.profit < 1.0);
+        if round == MOST_ROUNDS || program.rows.len() > MOST_ROWS || entering_rounds > MOST_ENTERING_ROUNDS {
+            is_finished = false;
             break;
         }
         let (rows, objective) = (program.rows.len(), program.objective());
@@ -116,11 +130,17 @@ pub fn take(scene: &Scene, burns: &[Burn], leeways: &[Leeway], cuts: &[Row], set
         program.prune();
     }
     let wanted = if settings.seeks_new_times { Dual::of(&program).best_new_atoms() } else { Vec::new() };
+    let step = read(&program, burns, leeways, settings);
     Step {
         wanted,
+        is_safe: step.is_safe && is_finished,
         work: work + Work::of_pivots(&program) + Work::of_scans(&scanner),
-        ..read(&program, burns, leeways, settings)
+        ..step
     }
+}
+
+fn is_deep(row: &Row, shortfall: f64) -> bool {
+    matches!(row, Row::Tangent { cut, .. } if shortfall * cut.scale > NEAR_ZONE)
 }
 
 fn add_broken_rows(program: &mut Program, scanner: &mut Scanner, tangents: &Tangents, settings: Settings) {

@@ -17,6 +17,9 @@ const CENTRAL: f64 = 1e-7;
 /// The rate of an offset is a difference over this share of the pace.
 const DIFFERENCE: f64 = 1e-4;
 
+/// Empirical.
+const DIPS_OF_FAN: usize = 2;
+
 /// The time of a burn, and the interval in which a step may put parts of it.
 #[derive(Debug, Clone, Copy)]
 pub struct Leeway {
@@ -37,6 +40,13 @@ pub struct Tangents<'a> {
     pub penalty: f64,
 }
 
+/// A long drift passes the zone again and again in much the same way, and a few planes hold all those passes.
+fn deepest(mut dips: Vec<Dip>) -> Vec<Dip> {
+    dips.sort_by(|a, b| a.distance.total_cmp(&b.distance));
+    dips.truncate(DIPS_OF_FAN);
+    dips
+}
+
 impl Tangents<'_> {
     /// The rows at each place where a motion, or a drift from it, is nearer than `ceiling`.
     pub fn rows(&self, scanner: &mut Scanner, motion: &Motion, ceiling: f64) -> Vec<Row> {
@@ -55,7 +65,7 @@ impl Tangents<'_> {
                 if std::ptr::eq(coasts[0], coasts[1]) {
                     continue;
                 }
-                for Dip { time, .. } in scanner.dips(avoided, coasts, (burn.latest, last_time), ceiling) {
+                for Dip { time, .. } in deepest(scanner.dips(avoided, coasts, (burn.latest, last_time), ceiling)) {
                     let probes = sides.map(|sees_until| Probe { zone, time, sees_until });
                     let (normal, trails) = (self.normal(&probes), (time == last_time).then_some(slot));
                     let is_near = |probe: &Probe| dense::dot(&normal, &self.scene.offset(motion, *probe)) < ceiling;
@@ -63,7 +73,7 @@ impl Tangents<'_> {
                 }
             }
             let (to, last) = (avoided.to, motion.after(avoided.to));
-            for Dip { time, .. } in scanner.dips(avoided, [last], (to, to + duration), ceiling) {
+            for Dip { time, .. } in deepest(scanner.dips(avoided, [last], (to, to + duration), ceiling)) {
                 let probe = Probe { zone, time, sees_until: to };
                 rows.push(self.row(probe, &self.normal(&[probe]), None));
             }
