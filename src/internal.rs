@@ -5,9 +5,13 @@ pub use crate::cli::run;
 pub use crate::file::document::{Document, Node, Value};
 pub use crate::file::examples::example;
 pub use crate::interrupt::interruptibly;
+use std::sync::OnceLock;
+use std::time::Instant;
+
 use crate::output::given::GivenPlan;
 pub use crate::output::report::html_fragment;
 pub use crate::planning::simulate::simulate;
+use crate::solver::options::Watcher;
 use crate::{Options, Plan, Planner, Problem, Replan, Result, Status, Target};
 
 /// The start, the end, the initial state, and the range of each entry of the target: what a replan can change.
@@ -52,4 +56,28 @@ pub fn without_repair(options: Options) -> Options {
 pub fn figures(plan: &Plan) -> Result<String> {
     let flight = plan.fly().ok().filter(|_| plan.status() != Status::Infeasible);
     Ok(serde_json::json!(crate::output::figures::figures(plan, flight.as_ref())?).to_string())
+}
+
+/// For the benchmarks: options that note when a search first has a verified plan, and a way to ask for that moment.
+pub fn noting_the_first_plan(options: Options) -> (Options, impl Fn() -> Option<Instant>) {
+    #[derive(Debug, Default)]
+    struct FirstPlan(OnceLock<Instant>);
+
+    impl Watcher for FirstPlan {
+        fn see_stage(&self, _name: &'static str) {}
+
+        fn see_gap(&self, _cost: f64, _bound: f64) {}
+
+        fn see_plan(&self) {
+            self.0.get_or_init(Instant::now);
+        }
+
+        fn wants_to_stop(&self) -> bool {
+            false
+        }
+    }
+
+    // Options are copied freely, so their watcher must outlive them all.
+    let first: &'static FirstPlan = Box::leak(Box::default());
+    (Options { watcher: Some(first), ..options }, || first.0.get().copied())
 }

@@ -15,7 +15,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 UNITS = {"km": 1e3, "m": 1, "s": 1, "min": 60, "h": 3600, "deg": math.pi / 180, "rad": 1, "m/s^2": 1, "mm/s^2": 1e-3}
-UNITS |= {"days": 24 * UNITS["h"], "m/s": 1, "km/s": 1e3}
+UNITS |= {"days": 24 * UNITS["h"], "m/s": 1, "km/s": 1e3, "mm/s": 1e-3}
 
 
 def true_anomaly(mean, e):
@@ -107,7 +107,7 @@ class Case:
         self.mu = float(self.value(self.dynamics.get("mu", 3.986004418e14)))
         self.elements = np.array([self.value(self.dynamics.get(key, 0)) for key in keys])
         if "altitude" in self.dynamics:
-            self.elements[0] = self.value(self.dynamics["body_radius"]) + self.value(self.dynamics["altitude"])
+            self.elements[0] = self.value(self.dynamics.get("body_radius", 6378137)) + self.value(self.dynamics["altitude"])
         if "target" in self.file:
             self.elements[0] = np.linalg.norm(self.value(self.file["target"]["state"])[:3])
         a, e = self.elements[:2]

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from conftest import ROOT
 from independent import Case, gravity, inertial, integrate, relative_state, rtn, thrust
+from scipy.integrate import solve_ivp
 from test_flights import goal
 
 import lawden
@@ -46,6 +47,9 @@ class Flight:
         # The relative state is linear in the offset, so its columns give its inverse.
         columns = [relative_state(target, target + 1e5 * axis, self.pull(target[:3])) / 1e5 for axis in np.eye(6)]
         return np.concatenate([target, np.linalg.solve(np.array(columns).T, case.to_user.T @ case.initial)])
+
+    def drift(self, start, end, pair):
+        return solve_ivp(self.slope, (start, end), pair, "DOP853", rtol=1e-11, atol=1e-7, dense_output=True).sol
 
     def fly(self, result):
         atol = np.repeat([1e-8, 1e-11, 1e-8, 1e-11], 3)

@@ -171,8 +171,8 @@ pub fn solve(verifier: &mut Verifier, log: &mut Log, options: &Options, earlier:
     Ok(record)
 }
 
-/// The convex problem comes first if its optimum may well be a plan, which rules on impulses all but exclude. It also
-/// comes last, if the search has found nothing: its proof that there is no plan names what conflicts.
+/// The convex problem comes first where the plan may need arcs, since its optimum says whether it does. Else it comes last,
+/// if the search has found nothing: its proof that there is no plan names what conflicts.
 fn solve_by_search(
     verifier: &mut Verifier,
     log: &mut Log,
@@ -185,9 +185,9 @@ fn solve_by_search(
         return Ok(infeasible.made_by("a test of the boundary values"));
     }
     let is_harder = problem.is_constrained() || problem.max_acceleration().is_some();
-    let is_convex_first =
-        !(problem.burn_rules().restrict_impulses() || options.effort == Effort::Local && earlier.is_some());
-    let convex = match is_harder && is_convex_first {
+    let is_convex_first = search::may_need_arcs(problem, options.tolerance_for(problem).gap)
+        && (options.effort != Effort::Local || earlier.is_none());
+    let convex = match is_convex_first {
         true => solve_convex_problem(verifier, log, options, relaxed, earlier)?,
         false => relaxed.clone(),
     };

@@ -157,6 +157,10 @@ impl Log {
         self.watcher.inspect(|watcher| watcher.see_gap(cost, bound));
     }
 
+    pub fn report_a_plan(&self) {
+        self.watcher.inspect(|watcher| watcher.see_plan());
+    }
+
     /// Writes a line of the verbose log.
     pub fn note(&self, text: impl FnOnce() -> String) {
         if self.verbose {

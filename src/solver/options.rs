@@ -36,6 +36,8 @@ impl fmt::Display for Method {
 pub trait Watcher: fmt::Debug + Sync + RefUnwindSafe {
     fn see_stage(&self, name: &'static str);
     fn see_gap(&self, cost: f64, bound: f64);
+    /// The verifier has passed a plan of a search.
+    fn see_plan(&self) {}
     fn wants_to_stop(&self) -> bool;
 }
 

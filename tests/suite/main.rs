@@ -11,6 +11,7 @@ mod gravity;
 mod hard_data;
 mod library;
 mod missions;
+mod operations;
 mod orbits;
 mod paper;
 mod planner;

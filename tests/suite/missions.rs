@@ -6,19 +6,8 @@ use lawden::{Method, Options, Plan, Replan, Status};
 
 use crate::support::*;
 
-/// A point mass in a plane, from `initial` to `target` in 10 units of time.
-fn plane(initial: &str, target: &str, more: &str) -> String {
-    let dynamics = "A = [[0, 0, 1, 0], [0, 0, 0, 1], [0, 0, 0, 0], [0, 0, 0, 0]]\nB = [[0, 0], [0, 0], [1, 0], [0, 1]]\n\
-                    position = [[1, 0, 0, 0], [0, 1, 0, 0]]";
-    linear("end = 10", dynamics, initial, target, &format!("[cost]\nnorm = 2\n{more}"))
-}
-
 fn rest_to_rest(more: &str) -> String {
-    plane("[0, 0, 0, 0]", "[8, 0, 0, 0]", more)
-}
-
-fn solved(text: &str) -> Plan {
-    read(text).solve().unwrap_or_else(|error| panic!("{error}"))
+    point_mass("[0, 0, 0, 0]", "[8, 0, 0, 0]", more)
 }
 
 fn pieces(plan: &Plan) -> usize {
@@ -95,7 +84,7 @@ fn a_stop_at_an_instant_is_left_a_moment_later() {
 fn a_corridor_is_entered_at_its_nearest_point() {
     // From (0, 2), the cone of 30 degrees about the x axis is 2 cos 30 away.
     let cone = "[[corridors]]\naxis = [3, 0]\nhalf_angle = \"30 deg\"\nfrom = 5\nto = 5";
-    let plan = solved(&plane("[0, 2, 0, 0]", "[\"free\", \"free\", \"free\", \"free\"]", cone));
+    let plan = solved(&point_mass("[0, 2, 0, 0]", "[\"free\", \"free\", \"free\", \"free\"]", cone));
     assert_optimal(&plan, 3.0_f64.sqrt() / 5.0, 1e-4);
     assert_eq!(pieces(&plan), 1);
 }
@@ -109,14 +98,14 @@ fn a_zone_is_reached_or_kept_at_the_cost_of_its_closed_form() {
         ("[0, 0, 0, 0]", "radius = 1\ncenter = [\"0.3*t\", \"0.4*t\"]", 0.4),
         ("[0, 0, 3, 4]", "radius = 2\nof = \"velocity\"\nfrom = 1", 3.0),
     ] {
-        assert_optimal(&solved(&plane(initial, free, &format!("[[keep_in]]\n{zone}"))), cost, 1e-4);
+        assert_optimal(&solved(&point_mass(initial, free, &format!("[[keep_in]]\n{zone}"))), cost, 1e-4);
     }
 }
 
 #[test]
 fn a_zone_holds_under_every_cost_and_an_engine() {
     let zone = "[[keep_in]]\nsemi_axes = [\"inf\", 1]\n";
-    let drifting = plane("[0, 0, 0, 0.5]", "[\"free\", \"free\", \"free\", \"free\"]", zone);
+    let drifting = point_mass("[0, 0, 0, 0.5]", "[\"free\", \"free\", \"free\", \"free\"]", zone);
     for cost in ["norm = 1", "norm = 3", "norm = \"inf\"", "thrusters = [[0, -1], [1, 0]]"] {
         assert_optimal(&solved(&drifting.replace("norm = 2", cost)), 0.4, 1e-4);
     }
@@ -147,7 +136,7 @@ fn scaling_lengths_and_shifting_time_change_nothing() {
         let zone = format!("[[keep_in]]\nradius = {size}\ncenter = [\"{size}*2*sin((t - {start})/2)\", 0]");
         let time = format!("start = {start}\nend = {}", start + 10.0);
         solved(
-            &plane("[0, 0, 0, 0]", &format!("[{}, {}, 0, 0]", -1.5 * size, size / 2.0), &zone)
+            &point_mass("[0, 0, 0, 0]", &format!("[{}, {}, 0, 0]", -1.5 * size, size / 2.0), &zone)
                 .replace("end = 10", &time),
         )
     };

@@ -26,6 +26,18 @@ pub fn linear(time: &str, dynamics: &str, initial: &str, target: &str, more: &st
     )
 }
 
+/// A point mass in a plane, from `initial` to `target` in 10 units of time.
+pub fn point_mass(initial: &str, target: &str, more: &str) -> String {
+    let dynamics = "A = [[0, 0, 1, 0], [0, 0, 0, 1], [0, 0, 0, 0], [0, 0, 0, 0]]\nB = [[0, 0], [0, 0], [1, 0], [0, 1]]\n\
+                    position = [[1, 0, 0, 0], [0, 1, 0, 0]]";
+    linear("end = 10", dynamics, initial, target, &format!("[cost]\nnorm = 2\n{more}"))
+}
+
+#[track_caller]
+pub fn solved(text: &str) -> Plan {
+    read(text).solve().unwrap_or_else(|error| panic!("{error}"))
+}
+
 /// x' = b(t) u from 0 to 1 on [0, 1], whose cost is 1 / max |b|.
 pub fn scalar(b: &str) -> String {
     linear("end = 1", &format!("A = [[0]]\nB = [[\"{b}\"]]"), "[0]", "[1]", "")

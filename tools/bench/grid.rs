@@ -1,4 +1,4 @@
-//! The peer for long constrained problems: a plain grid in Clarabel.
+//! The peer for constrained problems: a plain grid in Clarabel.
 //!
 //! Impulses are allowed at evenly spaced times, and the constraints are held at those times only. There is a state at
 //! each, so that the program is sparse; states and impulses are scaled to be of order 1. Only Clarabel's own time counts.
@@ -59,71 +59,124 @@ impl Program {
     }
 }
 
-fn times(matrix: &[f64], other: &[f64], n: usize) -> Vec<f64> {
+pub fn times(matrix: &[f64], other: &[f64], n: usize) -> Vec<f64> {
     let columns = other.len() / n;
     (0..n * columns)
         .map(|k| (0..n).map(|i| matrix[k / columns * n + i] * other[i * columns + k % columns]).sum())
         .collect()
 }
 
-/// The least cost on so many steps, and Clarabel's time. The units are taken from the `known` plan.
-pub fn solve(problem: &Problem, known: &Plan, steps: usize) -> (Option<f64>, f64) {
-    let (n, m, end) = (problem.state_names().len(), problem.input_names().len(), problem.end());
-    let grid: Vec<f64> =
-        (0..=steps).map(|k| problem.start() + (end - problem.start()) * k as f64 / steps as f64).collect();
-    let transition = |to: f64, from: f64| problem.transition(to.min(end), from.min(end)).unwrap();
-    let path: Vec<Vec<f64>> = grid.iter().map(|&time| known.state(time).unwrap()).collect();
-    let largest = |i: usize| path.iter().fold(0.0, |most: f64, state| most.max(state[i].abs()));
-    let units: Vec<f64> = (0..n).map(|i| if largest(i) > 1e-6 { largest(i) } else { 1.0 }).collect();
+pub struct Grid {
+    program: Program,
+    /// Each time, with the first of the unknowns of the state after its impulse.
+    nodes: Vec<(f64, usize)>,
+    units: Vec<f64>,
+    cost_unit: f64,
+}
 
-    let (mut program, gammas) = (Program::default(), problem.gamma(&grid).unwrap());
-    let mut earlier: Option<usize> = None;
-    for (k, &time) in grid.iter().enumerate() {
-        let (u, state) = (program.impulse(m, problem.cost().p().unwrap()), program.unknowns(n, 0.0));
-        let (input, before) = (times(&transition(time, end), &gammas[k], n), grid[k.saturating_sub(1)]);
-        let (step, mut given) =
-            (transition(time, before), if k == 0 { problem.initial().to_vec() } else { vec![0.0; n] });
-        for ((x, weight), drift) in GAUSS.into_iter().filter_map(|node| Some((node, problem.drift()?))) {
-            let (half, at) = ((time - before) / 2.0, before + (time - before) * (1.0 + x) / 2.0);
-            given
-                .iter_mut()
-                .zip(times(&transition(time, at), &drift.at(at), n))
-                .for_each(|(sum, w)| *sum += half * weight * w);
-        }
-        for i in 0..n {
-            let significant = |entry: f64| if entry.abs() > 1e-9 { entry } else { 0.0 };
-            let carried = earlier.into_iter().flat_map(|first| (0..n).map(move |j| (first + j, j)));
-            let carried = carried.map(|(unknown, j)| (unknown, step[i * n + j] * units[j] / units[i]));
-            let pushed = (0..m).map(|j| (u + j, significant(input[i * m + j] * known.cost() / units[i])));
-            program.row(given[i] / units[i], carried.chain(pushed).chain([(state + i, -1.0)]));
-        }
-        let fixed = problem.target().iter().map(|target| target.range().into_inner()).enumerate();
-        let fixed: Vec<_> = fixed.filter(|(_, (min, max))| k == steps && min == max).collect();
-        fixed.iter().for_each(|&(i, (value, _))| program.row(-value / units[i], [(state + i, 1.0)]));
-        program.cones.push(SupportedConeT::ZeroConeT(n + fixed.len()));
-        for constraint in problem.constraints() {
-            let row: Vec<f64> = constraint.row().at(time).iter().zip(&units).map(|(c, unit)| c * unit).collect();
-            let (size, (min, max)) = (row.iter().map(|c| c.abs()).sum::<f64>(), constraint.bounds());
-            for (bound, sign) in [(min.unwrap(), 1.0), (max.unwrap(), -1.0)] {
-                program.row(-sign * bound.at(time)[0] / size, (state..).zip(row.iter().map(|c| sign * c / size)));
+pub struct Solution {
+    pub cost: Option<f64>,
+    pub states: Vec<(f64, Vec<f64>)>,
+    pub seconds: f64,
+}
+
+impl Grid {
+    /// With so many steps, and with no zones to stay out of. The units are taken from the `known` plan.
+    pub fn new(problem: &Problem, known: &Plan, steps: usize) -> Self {
+        let (n, m, end) = (problem.state_names().len(), problem.input_names().len(), problem.end());
+        let grid: Vec<f64> =
+            (0..=steps).map(|k| problem.start() + (end - problem.start()) * k as f64 / steps as f64).collect();
+        let transition = |to: f64, from: f64| problem.transition(to.min(end), from.min(end)).unwrap();
+        let path: Vec<Vec<f64>> = grid.iter().map(|&time| known.state(time).unwrap()).collect();
+        let largest = |i: usize| path.iter().fold(0.0, |most: f64, state| most.max(state[i].abs()));
+        let units: Vec<f64> = (0..n).map(|i| if largest(i) > 1e-6 { largest(i) } else { 1.0 }).collect();
+
+        let (mut program, gammas) = (Program::default(), problem.gamma(&grid).unwrap());
+        let mut nodes: Vec<(f64, usize)> = Vec::new();
+        for (k, &time) in grid.iter().enumerate() {
+            let (u, state) = (program.impulse(m, problem.cost().p().unwrap()), program.unknowns(n, 0.0));
+            let (input, before) = (times(&transition(time, end), &gammas[k], n), grid[k.saturating_sub(1)]);
+            let (step, mut given) =
+                (transition(time, before), if k == 0 { problem.initial().to_vec() } else { vec![0.0; n] });
+            for ((x, weight), drift) in GAUSS.into_iter().filter_map(|node| Some((node, problem.drift()?))) {
+                let (half, at) = ((time - before) / 2.0, before + (time - before) * (1.0 + x) / 2.0);
+                given
+                    .iter_mut()
+                    .zip(times(&transition(time, at), &drift.at(at), n))
+                    .for_each(|(sum, w)| *sum += half * weight * w);
             }
-            program.cones.push(SupportedConeT::NonnegativeConeT(2));
+            for i in 0..n {
+                let significant = |entry: f64| if entry.abs() > 1e-9 { entry } else { 0.0 };
+                let carried = nodes.last().into_iter().flat_map(|&(_, first)| (0..n).map(move |j| (first + j, j)));
+                let carried = carried.map(|(unknown, j)| (unknown, step[i * n + j] * units[j] / units[i]));
+                let pushed = (0..m).map(|j| (u + j, significant(input[i * m + j] * known.cost() / units[i])));
+                program.row(given[i] / units[i], carried.chain(pushed).chain([(state + i, -1.0)]));
+            }
+            let fixed = problem.target().iter().map(|target| target.range().into_inner()).enumerate();
+            let fixed: Vec<_> = fixed.filter(|(_, (min, max))| k == steps && min == max).collect();
+            fixed.iter().for_each(|&(i, (value, _))| program.row(-value / units[i], [(state + i, 1.0)]));
+            program.cones.push(SupportedConeT::ZeroConeT(n + fixed.len()));
+            for constraint in problem.constraints() {
+                let row: Vec<f64> = constraint.row().at(time).iter().zip(&units).map(|(c, unit)| c * unit).collect();
+                let (size, (min, max)) = (row.iter().map(|c| c.abs()).sum::<f64>(), constraint.bounds());
+                for (bound, sign) in [(min.unwrap(), 1.0), (max.unwrap(), -1.0)] {
+                    program.row(-sign * bound.at(time)[0] / size, (state..).zip(row.iter().map(|c| sign * c / size)));
+                }
+                program.cones.push(SupportedConeT::NonnegativeConeT(2));
+            }
+            add_waypoints_and_corridors(&mut program, problem, (time, state), &units);
+            nodes.push((time, state));
         }
-        earlier = Some(state);
+        Self { program, nodes, units, cost_unit: known.cost() }
     }
 
-    let (count, (rows, columns, values)) = (program.costs.len(), program.entries);
-    let matrix = CscMatrix::new_from_triplets(program.constants.len(), count, rows, columns, values);
-    let settings =
-        DefaultSettings { verbose: false, tol_gap_abs: ACCURACY, tol_gap_rel: ACCURACY, ..DefaultSettings::default() };
-    let mut cost = None;
-    let time = seconds(|| {
-        let none = CscMatrix::zeros((count, count));
-        let mut solver =
-            DefaultSolver::new(&none, &program.costs, &matrix, &program.constants, &program.cones, settings).unwrap();
-        solver.solve();
-        let is_solved = matches!(solver.solution.status, SolverStatus::Solved | SolverStatus::AlmostSolved);
-        cost = is_solved.then_some(solver.solution.obj_val * known.cost());
-    });
-    (cost, time)
+    /// `row` . x >= `level` at one time of the grid. The row may leave out the last states.
+    pub fn add_plane(&mut self, node: usize, row: &[f64], level: f64) {
+        self.program.row(-level, (self.nodes[node].1..).zip(row.iter().zip(&self.units).map(|(c, unit)| c * unit)));
+        self.program.cones.push(SupportedConeT::NonnegativeConeT(1));
+    }
+
+    pub fn solve(self) -> Solution {
+        let Self { program, nodes, units, cost_unit } = self;
+        let (count, (rows, columns, values)) = (program.costs.len(), program.entries);
+        let matrix = CscMatrix::new_from_triplets(program.constants.len(), count, rows, columns, values);
+        let settings = DefaultSettings {
+            verbose: false,
+            tol_gap_abs: ACCURACY,
+            tol_gap_rel: ACCURACY,
+            ..DefaultSettings::default()
+        };
+        let (mut cost, mut unknowns) = (None, Vec::new());
+        let seconds = seconds(|| {
+            let none = CscMatrix::zeros((count, count));
+            let mut solver =
+                DefaultSolver::new(&none, &program.costs, &matrix, &program.constants, &program.cones, settings)
+                    .unwrap();
+            solver.solve();
+            let is_solved = matches!(solver.solution.status, SolverStatus::Solved | SolverStatus::AlmostSolved);
+            cost = is_solved.then_some(solver.solution.obj_val * cost_unit);
+            unknowns = solver.solution.x;
+        });
+        let state = |first: usize| unknowns[first..].iter().zip(&units).map(|(x, unit)| x * unit).collect();
+        Solution { cost, states: nodes.iter().map(|&(time, first)| (time, state(first))).collect(), seconds }
+    }
+}
+
+/// A waypoint must be at a time of the grid, and a corridor have its apex at the origin and lie along one axis of three.
+fn add_waypoints_and_corridors(program: &mut Program, problem: &Problem, (time, state): (f64, usize), units: &[f64]) {
+    for waypoint in problem.waypoints().iter().filter(|waypoint| (waypoint.time() - time).abs() < 1e-6) {
+        for (i, range) in
+            waypoint.state().iter().map(|entry| entry.range()).enumerate().filter(|(_, own)| own.start() == own.end())
+        {
+            program.row(-range.start() / units[i], [(state + i, 1.0)]);
+            program.cones.push(SupportedConeT::ZeroConeT(1));
+        }
+    }
+    for corridor in problem.corridors().iter().filter(|own| (own.interval().0..=own.interval().1).contains(&time)) {
+        let axis = corridor.axis().at(time);
+        let along = axis.iter().position(|&entry| entry != 0.0).unwrap();
+        program.row(0.0, [(state + along, axis[along].signum() * corridor.half_angle().tan())]);
+        (0..3).filter(|&i| i != along).for_each(|i| program.row(0.0, [(state + i, units[i] / units[along])]));
+        program.cones.push(SupportedConeT::SecondOrderConeT(3));
+    }
 }

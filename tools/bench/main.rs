@@ -1,6 +1,6 @@
 //! The benchmarks of `docs/performance.md`. Each peer runs in the same process, or just before and after.
 //!
-//! `cargo build --release && cargo run --release -p lawden-tools --example bench -- [peer|csdp|scaling|cases|grid|replans]`
+//! `cargo build --release && cargo run --release -p lawden-tools --example bench -- [peer|csdp|scaling|cases|grid|replans|zones]`
 
 mod csdp;
 mod grid;
@@ -8,16 +8,18 @@ mod missions;
 mod peer;
 mod scaling;
 mod timing;
+mod zones;
 
 fn main() {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
-    let sections: [(&str, fn()); 6] = [
+    let sections: [(&str, fn()); 7] = [
         ("peer", peer::run),
         ("csdp", csdp::run),
         ("scaling", scaling::run),
         ("cases", scaling::cases),
         ("grid", missions::run),
         ("replans", missions::replans),
+        ("zones", zones::run),
     ];
     match arguments.first().map(String::as_str) {
         Some("child") => scaling::child(&arguments[1..]),

@@ -2,7 +2,7 @@
 
 use lawden::{Problem, Replan, Status};
 
-use crate::grid;
+use crate::grid::Grid;
 use crate::timing::{case, median, percentile, seconds};
 
 const LONG: [&str; 5] = ["drag-box-week", "drag-box-month", "trailing-week", "formation-week", "geo-east-west"];
@@ -22,15 +22,16 @@ pub fn run() {
         let (plan, mut steps, mut agreeing) = (problem.solve().unwrap(), 101.0, None);
         assert_eq!(plan.status(), Status::Optimal);
         let steps = loop {
-            let agrees = grid::solve(&problem, &plan, steps as usize)
-                .0
+            let agrees = Grid::new(&problem, &plan, steps as usize)
+                .solve()
+                .cost
                 .is_some_and(|cost| (cost / plan.cost() - 1.0).abs() <= AGREEMENT);
             match agreeing.filter(|_| agrees) {
                 Some(coarser) => break coarser,
                 None => (agreeing, steps) = (agrees.then_some(steps as usize), steps * FINER),
             }
         };
-        let peer = percentile(&mut [0; 3].map(|_| grid::solve(&problem, &plan, steps).1), 0.5);
+        let peer = percentile(&mut [0; 3].map(|_| Grid::new(&problem, &plan, steps).solve().seconds), 0.5);
         let own = from_scratch(&problem, 7);
         println!("| `{name}` | {:.0} ms | {steps} | {:.0} ms | {:.1}x |", 1e3 * own, 1e3 * peer, peer / own);
     }

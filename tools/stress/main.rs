@@ -1,8 +1,9 @@
 //! Solves seeded random problems, and looks for false verdicts.
 //!
-//! `cargo run --release -p lawden-tools --example stress -- [free|feasible|constrained] [COUNT] [FIRST_SEED]`
+//! `cargo run --release -p lawden-tools --example stress -- [free|feasible|constrained|guarded] [COUNT] [FIRST_SEED]`
 
 mod free;
+mod guarded;
 #[path = "../../tests/suite/random.rs"]
 mod random;
 mod trials;
@@ -73,7 +74,8 @@ fn main() -> ExitCode {
         seeds("free", 10_000).map(free::run),
         seeds("feasible", 30_000).map(|seeds| around_witnesses("Around a witness", seeds, false)),
         seeds("constrained", 2_000).map(|seeds| around_witnesses("Around a witness, constrained", seeds, true)),
+        seeds("guarded", 500).map(guarded::run),
     ];
-    assert!(outcomes.iter().any(Option::is_some), "the families are free, feasible and constrained");
+    assert!(outcomes.iter().any(Option::is_some), "the families are free, feasible, constrained and guarded");
     if outcomes.contains(&Some(false)) { ExitCode::FAILURE } else { ExitCode::SUCCESS }
 }

@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 use std::panic::RefUnwindSafe;
+use std::sync::Mutex;
 
 use lawden::Status;
-use rayon::prelude::*;
 
 #[derive(Default)]
 pub struct Trial {
@@ -17,8 +17,8 @@ pub struct Trial {
 }
 
 pub struct Tally {
-    /// Optimal, infeasible and the rest, for each row.
-    counts: BTreeMap<String, [usize; 3]>,
+    /// Optimal, infeasible, uncertified and feasible, for each row.
+    counts: BTreeMap<String, [usize; 4]>,
     pub faults: usize,
 }
 
@@ -41,16 +41,27 @@ pub fn run(
         trial.fault.iter().for_each(|fault| println!("seed {seed}: FAULT: {fault}"));
         trial
     };
-    let mut trials: Vec<Trial> = seeds.collect::<Vec<u64>>().into_par_iter().with_max_len(1).map(guarded).collect();
+    // Each solve has one thread of its own. In a shared pool, one that waits for its helpers would take up other trials.
+    let queue = Mutex::new(seeds);
+    let next = || queue.lock().unwrap().next();
+    let alone = || rayon::ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+    let mut trials: Vec<Trial> = std::thread::scope(|scope| {
+        let worker = |_| scope.spawn(|| alone().install(|| std::iter::from_fn(next).map(guarded).collect::<Vec<_>>()));
+        let workers: Vec<_> = (0..rayon::current_num_threads()).map(worker).collect();
+        workers.into_iter().flat_map(|worker| worker.join().unwrap()).collect()
+    });
     let mut tally =
         Tally { counts: BTreeMap::new(), faults: trials.iter().filter(|trial| trial.fault.is_some()).count() };
     for (row, status) in trials.iter().flat_map(|trial| &trial.verdicts) {
-        let column = [Status::Optimal, Status::Infeasible].iter().position(|known| known == status).unwrap_or(2);
+        let column = [Status::Optimal, Status::Infeasible, Status::Uncertified]
+            .iter()
+            .position(|known| known == status)
+            .unwrap_or(3);
         tally.counts.entry(row.clone()).or_default()[column] += 1;
     }
-    println!("\n{title:34} {:>8} {:>10} {:>11}", "optimal", "infeasible", "uncertified");
-    for (row, [optimal, infeasible, uncertified]) in &tally.counts {
-        println!("{row:34} {optimal:>8} {infeasible:>10} {uncertified:>11}");
+    println!("\n{title:34} {:>8} {:>9} {:>10} {:>11}", "optimal", "feasible", "infeasible", "uncertified");
+    for (row, [optimal, infeasible, uncertified, feasible]) in &tally.counts {
+        println!("{row:34} {optimal:>8} {feasible:>9} {infeasible:>10} {uncertified:>11}");
     }
     trials.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
     let [median, most, tail, longest] =

@@ -40,7 +40,7 @@ impl Witnessed {
                 ));
             }
         }
-        if plan.status() != Status::Optimal {
+        if plan.status() == Status::Uncertified {
             return None;
         }
         let flight = self.fly(plan.impulses(), plan.arcs(), 2e-14);
@@ -59,6 +59,7 @@ impl Witnessed {
         let of_lengths = |value: &dyn Fn(usize) -> f64| (0..self.lengths).map(value).fold(0.0, f64::max);
         let allowed_miss = of_lengths(&|i| 1e-8 * (sensitivity(flight.cost, i) + coast.sizes(0.0, end)[i]) + doubts[i]);
         let breach = breach.or_else(|| self.round.as_ref()?.breach(&flight, allowed_miss));
+        let breach = breach.or_else(|| self.against_guards(plan.impulses(), plan.arcs()));
         let wrong_cost = format!("its burns cost {:e}, not {:e}", flight.cost, plan.cost());
         let faults = [
             ((0..n).any(misses), "it misses the target"),

@@ -12,6 +12,13 @@ pub struct Flight {
     pub cost: f64,
 }
 
+/// A flight `until` a time, with no arc after the `cut_off`, and with a state at each of the `stops`.
+pub struct Detail<'a> {
+    pub until: f64,
+    pub cut_off: f64,
+    pub stops: &'a [f64],
+}
+
 impl Flight {
     pub fn last(&self) -> &[f64] {
         &self.states[self.states.len() - 1].1
@@ -58,20 +65,36 @@ impl Witnessed {
     }
 
     pub fn fly(&self, impulses: &[Impulse], arcs: &[ThrustArc], tolerance: f64) -> Flight {
-        let (n, end) = (self.case.states, self.case.end);
+        self.fly_in_detail(
+            impulses,
+            arcs,
+            tolerance,
+            &Detail { until: self.case.end, cut_off: f64::INFINITY, stops: &[] },
+        )
+    }
+
+    pub fn fly_in_detail(&self, impulses: &[Impulse], arcs: &[ThrustArc], tolerance: f64, detail: &Detail) -> Flight {
+        let (n, end) = (self.case.states, detail.until);
         let burns = impulses.iter().map(|impulse| impulse.time).chain(arcs.iter().flat_map(|arc| [arc.start, arc.end]));
-        let burns = burns.chain(arcs.iter().flat_map(sign_changes));
+        // A flight with stops of its own is for its states alone, and those stops are its steps.
+        let (is_costed, steps) = if detail.stops.is_empty() { (true, self.steps) } else { (false, 1.0) };
+        let burns = burns.chain(arcs.iter().filter(|_| is_costed).flat_map(sign_changes));
         let spike = self.spike.into_iter().flat_map(|(_, spike)| spike.stops());
         let ends = self.bands.iter().flat_map(|band| [band.from, band.to]);
         let ends = ends.chain(self.round.iter().flat_map(|round| [round.from, round.to]));
-        let mut stops: Vec<f64> =
-            burns.chain(spike).chain(ends).chain([0.0, end]).filter(|t| (0.0..=end).contains(t)).collect();
+        let mut stops: Vec<f64> = burns
+            .chain(spike)
+            .chain(ends)
+            .chain(detail.stops.iter().copied())
+            .chain([0.0, detail.cut_off, end])
+            .filter(|t| (0.0..=end).contains(t))
+            .collect();
         stops.sort_by(f64::total_cmp);
         stops.dedup();
         let (mut time, mut state, mut step) = (0.0, [&self.case.initial[..], &[0.0]].concat(), end / 1e4);
         let mut states = vec![(0.0, self.case.initial.clone())];
         for stop in stops {
-            let arc = arcs.iter().find(|arc| arc.start <= time && stop <= arc.end);
+            let arc = arcs.iter().find(|arc| arc.start <= time && stop <= arc.end.min(detail.cut_off));
             while time < stop {
                 let next = (time + step).min(stop);
                 let (change, error) = extrapolated(&state, next - time, |offset, x| self.slope(time, offset, x, arc));
@@ -79,11 +102,11 @@ impl Witnessed {
                     (0..n).map(|i| (state[i].abs() + change[i].abs()) / self.case.sizes[i]).fold(1e-300, f64::max);
                 let of_states = (0..n).map(|i| error[i] / self.case.sizes[i] / size).fold(0.0, f64::max);
                 // The cost has kinks, and is needed to fewer digits.
-                let error = of_states.max(1e-4 * error[n] / (state[n] + change[n]).max(1e-300));
+                let error = of_states.max(f64::from(is_costed) * 1e-4 * error[n] / (state[n] + change[n]).max(1e-300));
                 let is_accepted = error < tolerance || next - time < 1e-11 * end;
                 if next < stop || !is_accepted {
                     let factor = (0.85 * (tolerance / 2.0 / error).powf(0.09)).clamp(0.3, 2.0);
-                    step = ((next - time) * factor).clamp(5e-12 * end, end / self.steps);
+                    step = ((next - time) * factor).clamp(5e-12 * end, end / steps);
                 }
                 if is_accepted {
                     state.iter_mut().zip(change).for_each(|(x, change)| *x += change);

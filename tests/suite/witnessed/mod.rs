@@ -1,10 +1,11 @@
 //! Seeded problems that are feasible by construction: a random plan, the *witness*, is flown, and the requirements
 //! are put around its flight. So `infeasible` is false, and so is any bound above the witness's cost.
 //!
-//! The tests and the stress command share this module. It uses none of lawden's numerics.
+//! The tests and the stress command share this module. It judges with none of lawden's numerics.
 
 mod contradiction;
 mod flight;
+mod guards;
 mod round;
 mod spike;
 
@@ -16,6 +17,7 @@ use lawden::{Constraint, Function, Impulse, Linear, Model, Problem, ProblemBuild
 
 use crate::random::{Case, Measure, dot, keplerian, linear, logarithmic, multiply, uniform};
 use flight::Flight;
+use guards::Guards;
 use round::Round;
 use spike::{Host, Spike, formulas};
 
@@ -42,6 +44,7 @@ pub struct Witnessed {
     target: Vec<Target>,
     bands: Vec<Band>,
     round: Option<Round>,
+    guards: Guards,
     /// A flight takes at least so many steps.
     steps: f64,
 }
@@ -115,24 +118,30 @@ impl Witnessed {
             weight_slope: 0.0,
             no_burns,
         };
-        let mut problem = Self {
-            case,
-            impulses: Vec::new(),
-            arcs: Vec::new(),
-            cost: 0.0,
-            lengths: if is_orbit { m } else { 0 },
-            spike,
-            drift,
-            limit: None,
-            target: Vec::new(),
-            bands: Vec::new(),
-            round: None,
-            steps: if is_constrained { 2_000.0 } else { 20.0 },
-        };
+        let mut problem = Self { spike, drift, ..Self::around(case, if is_orbit { m } else { 0 }, is_constrained) };
         let size = scale * if is_orbit { problem.case.sizes[n - 1] } else { 1.0 };
         problem.make_witness(random, size, has_engine);
         problem.surround_witness(random, is_constrained);
         problem
+    }
+
+    /// With no witness yet.
+    fn around(case: Case, lengths: usize, is_constrained: bool) -> Self {
+        Self {
+            case,
+            impulses: Vec::new(),
+            arcs: Vec::new(),
+            cost: 0.0,
+            lengths,
+            spike: None,
+            drift: Vec::new(),
+            limit: None,
+            target: Vec::new(),
+            bands: Vec::new(),
+            round: None,
+            guards: Guards::default(),
+            steps: if is_constrained { 2_000.0 } else { 20.0 },
+        }
     }
 
     fn may_burn(&self, start: f64, end: f64) -> bool {

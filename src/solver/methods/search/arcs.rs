@@ -8,7 +8,7 @@ use super::effects::Cut;
 use super::motion::Motion;
 use super::scene::{Probe, Scene};
 use crate::chebyshev::fit::product;
-use crate::chebyshev::series::TABLES;
+use crate::chebyshev::series::{self, TABLES};
 use crate::chebyshev::{Piece, Piecewise, time_at};
 use crate::dense;
 use crate::error::Result;
@@ -28,9 +28,11 @@ use crate::solver::settings::Tolerance;
 const OF_TOLERANCE: f64 = 0.1;
 const SETTLED: f64 = 0.1;
 const MOST_ROUNDS: usize = 12;
-/// A turning plane is one series over this share of a piece of the reference, or less.
-const PARTS_OF_PIECE: usize = 4;
+/// The normal of a turning plane is fitted to this, by no more than so many halvings of a piece of the reference.
+const NORMAL_ACCURACY: f64 = 1e-8;
+const MOST_HALVINGS: usize = 12;
 /// A drift gets a plane if it comes within this share of a zone's size, and that plane is the second share outside.
+/// That margin doubles with each round in which a drift still enters between two planes.
 const NEAR_ZONE: f64 = 0.15;
 const DRIFT_MARGIN: f64 = 2e-3;
 /// One such plane holds for the failures in no more than this share of the pace of an arc.
@@ -47,7 +49,7 @@ pub fn realise(
 ) -> Result<Option<Controls>> {
     let (problem, mut earlier, mut best) = (scene.problem, Record::default(), None::<Controls>);
     let (mut planes, mut references) = (planes_about(scene, &sketch)?, 0);
-    let mut blocks = blocks_of(scene, &sketch);
+    let (mut blocks, mut margin) = (blocks_of(scene, &sketch), DRIFT_MARGIN);
     (earlier.impulses, earlier.arcs) = (sketch.impulses, sketch.arcs);
     for _ in 0..MOST_ROUNDS {
         if log.must_stop() {
@@ -59,14 +61,18 @@ pub fn realise(
         let mut verifier = Verifier::of_relaxation(&moment, tolerance);
         verifier.widen(Scope::Convex, tolerance);
         earlier = constrained::solve(&mut verifier, log, free, Some(&earlier), Method::Exchange)?;
-        earlier.note_in(log);
         let (Some(cost), controls) = (earlier.gap.and(earlier.cost), earlier.controls()) else { break };
         let path = controls.fly(problem)?;
         let near = passes(problem, &controls, &path, &LinearDrifts(problem, &path), 1.0 + scene.drift_margin)?;
         log.enter(StageName::Polish);
         log.note(|| format!("cost {cost:.7e} behind {} planes, with {} drifts too near", planes.len(), near.len()));
         if near.iter().any(|pass| pass.enters() || pass.failure.is_some() && scene.drift_margin > 0.0) {
-            planes.extend(near.iter().filter_map(|pass| plane_of_drift(scene, &blocks, pass)));
+            let count = planes.len();
+            margin *= 2.0;
+            planes.extend(near.iter().filter_map(|pass| plane_of_drift(scene, &blocks, pass, margin)));
+            if planes.len() == count {
+                break;
+            }
             continue;
         }
         let before = best.as_ref().map_or(f64::INFINITY, |best| best.cost(problem));
@@ -75,7 +81,7 @@ pub fn realise(
         if cost > before * (1.0 - SETTLED * scene.tolerance) || references == most_references {
             break;
         }
-        (planes, blocks) = (planes_about(scene, &controls)?, blocks_of(scene, &controls));
+        (planes, blocks, margin) = (planes_about(scene, &controls)?, blocks_of(scene, &controls), DRIFT_MARGIN);
     }
     Ok(best)
 }
@@ -105,7 +111,7 @@ fn planes_about(scene: &Scene, reference: &Controls) -> Result<Vec<ConicForm>> {
             passes(problem, reference, &path, &LinearDrifts(problem, &path), 1.0 + NEAR_ZONE)?,
             blocks_of(scene, reference),
         );
-        planes.extend(near.iter().filter_map(|pass| plane_of_drift(scene, &blocks, pass)));
+        planes.extend(near.iter().filter_map(|pass| plane_of_drift(scene, &blocks, pass, DRIFT_MARGIN)));
     }
     Ok(planes)
 }
@@ -114,6 +120,20 @@ fn planes_about(scene: &Scene, reference: &Controls) -> Result<Vec<ConicForm>> {
 fn facing(offset: &[f64]) -> Vec<f64> {
     let length = dense::length(offset).max(f64::MIN_POSITIVE);
     [-1.0].into_iter().chain(offset.iter().map(|entry| entry / length)).collect()
+}
+
+/// The same along an interval of a piece of the form's values.
+fn add_facing(piece: &Piece, (start, end): (f64, f64), halvings: usize, pieces: &mut Vec<Piece>) {
+    let (values, middle) = (piece.values_on(start, end), time_at(start, end, 0.0));
+    let own = Piece::through(start, end, |node| facing(&at_node(&values[1..], node)));
+    if halvings == MOST_HALVINGS
+        || own.series.iter().all(|entry| series::tail(entry) < NORMAL_ACCURACY)
+        || middle <= start
+    {
+        pieces.push(own);
+    } else {
+        [(start, middle), (middle, end)].into_iter().for_each(|half| add_facing(piece, half, halvings + 1, pieces));
+    }
 }
 
 fn turning_plane(scene: &Scene, form: &ConicForm, path: &Path, (from, to): (f64, f64)) -> Result<ConicForm> {
@@ -126,11 +146,7 @@ fn turning_plane(scene: &Scene, form: &ConicForm, path: &Path, (from, to): (f64,
     } else {
         let mut pieces = Vec::new();
         for piece in form.along(&path.curve, start, end).map_err(failed)? {
-            let inner = (1..PARTS_OF_PIECE).map(|k| piece.time(2.0 * k as f64 / PARTS_OF_PIECE as f64 - 1.0));
-            pieces.extend(Piecewise::edges_among(inner, piece.start, piece.end).windows(2).map(|pair| {
-                let values = piece.values_on(pair[0], pair[1]);
-                Piece::through(pair[0], pair[1], |node| facing(&at_node(&values[1..], node)))
-            }));
+            add_facing(&piece, (piece.start, piece.end), 0, &mut pieces);
         }
         let [rows, bound] =
             [&form.rows, &form.bound].map(|side| product(&Piecewise { pieces: pieces.clone() }, side, form.size()));
@@ -148,14 +164,14 @@ fn blocks_of(scene: &Scene, reference: &Controls) -> Vec<f64> {
 }
 
 /// The plane of a pass on a drift, for every failure of its block that is followed to that time.
-fn plane_of_drift(scene: &Scene, blocks: &[f64], pass: &Pass) -> Option<ConicForm> {
+fn plane_of_drift(scene: &Scene, blocks: &[f64], pass: &Pass, margin: f64) -> Option<ConicForm> {
     let (avoided, time) = (&scene.zones[pass.zone], scene.problem.origin() + pass.time);
     let failure = scene.problem.clock(pass.failure?.time);
     let block = blocks[1..blocks.len() - 1].partition_point(|&edge| edge < failure);
     let from = blocks[block].max(avoided.from).max(time - avoided.zone.passive?);
     let to = blocks[block + 1].min(avoided.to).min(time);
     let ramp = ((time - failure) / scene.effects.pace(time)).min(1.0);
-    let level = 1.0 + ramp * (DRIFT_MARGIN + 2.0 * scene.drift_margin);
+    let level = 1.0 + ramp * (margin + 2.0 * scene.drift_margin);
     let cut = scene.plane(Probe { zone: pass.zone, time, sees_until: to }, &facing(&pass.offset)[1..], level);
     (from < to).then(|| on_the_state(scene, &cut, avoided.zone.label.clone(), (from, to)))
 }

@@ -105,6 +105,13 @@ pub fn refit(verifier: &Verifier, log: &mut Log, options: &Options, earlier: &Re
     finder.plan.map(|plan| judged(verifier, log, plan, LOCAL)).transpose()
 }
 
+/// Impulses come within the usual tolerance of an arc along a boundary, but they never keep a hold.
+pub fn may_need_arcs(problem: &Problem, tolerance: f64) -> bool {
+    let has_a_hold = problem.requirements().any(|(own, _)| own.is_equality() && !own.form().is_instant());
+    let is_exacting = has_a_hold || problem.is_constrained() && tolerance < SEARCHED_GAP / 2.0;
+    problem.max_acceleration().is_some() || is_exacting && !problem.forbids_arcs()
+}
+
 fn judged(verifier: &Verifier, log: &mut Log, plan: Controls, algorithm: &'static str) -> Result<Record> {
     log.enter(StageName::Verify);
     Ok(verifier.verify(plan)?.made_by(algorithm))
@@ -127,11 +134,9 @@ fn scene_for<'a>(
     rules: BurnRules,
 ) -> Result<Scene<'a>> {
     let mut scene = Scene::new(verifier.moment(), rules, &slack_units(verifier, relaxed)?, verifier.tolerance())?;
-    // Impulses come within the usual tolerance of an arc along a boundary, but they never keep a hold.
     let has_arcs = [relaxed].into_iter().chain(earlier).any(|record| !record.arcs.is_empty());
-    let is_exacting = scene.held.iter().any(|held| held.is_hold) || scene.tolerance < SEARCHED_GAP / 2.0;
     scene.needs_arcs =
-        scene.problem.max_acceleration().is_some() || has_arcs && is_exacting && !scene.problem.forbids_arcs();
+        scene.problem.max_acceleration().is_some() || has_arcs && may_need_arcs(scene.problem, scene.tolerance);
     scene.drift_margin = options.drift_margin;
     Ok(scene)
 }
@@ -177,7 +182,10 @@ impl<'a> Search<'a> {
             let (finder, sketched) = (&search.finder, search.finder.scene);
             let straight = scene.is_passive().then(|| Guide::straight(sketched, &finder.root)).flatten();
             let own = search.tree.take_promising().map(|root| starts::of_node(sketched, &root, 0.5));
-            let own = own.unwrap_or_else(|| schedule::conformed(sketched, finder.root.clone(), 0.5));
+            let mut own = own.unwrap_or_else(|| schedule::conformed(sketched, finder.root.clone(), 0.5));
+            if !scene.zones.is_empty() && !scene.is_passive() && !scene.needs_arcs && finder.plan.is_none() {
+                own = search.finder.hasten(search.log, own)?;
+            }
             search.polish([Start::Burns(own)].into_iter().chain(straight.map(Start::Guide)).collect())?;
         }
         Ok(search)

@@ -91,6 +91,21 @@ impl<'a> Finder<'a> {
         starts
     }
 
+    /// Makes a first plan of some burns as soon as it can, for a solve that is cut short. Returns burns to go on from.
+    pub fn hasten(&mut self, log: &mut Log, burns: Vec<Burn>) -> Result<Vec<Burn>> {
+        log.enter(StageName::Polish);
+        let mut polisher = Polisher { is_hasty: true, ..Polisher::new(self.scene, log) };
+        let draft = polisher.descend(burns, f64::INFINITY);
+        let exact = draft.is_kept.then(|| polisher.finish(&draft, FINE_BREACHES[0]));
+        self.work += polisher.work;
+        if let Some(exact) = exact
+            && self.offer(log, schedule::controls(&exact.burns), self.cost())?
+        {
+            self.draft = Some(exact);
+        }
+        Ok(draft.burns)
+    }
+
     /// Whether one of them gave a better plan.
     pub fn polish(&mut self, log: &mut Log, starts: Vec<Start>) -> Result<bool> {
         log.enter(StageName::Polish);
@@ -147,7 +162,10 @@ impl<'a> Finder<'a> {
         self.work += Work::of_a_verdict(self.scene, &record);
         log.enter(StageName::Polish);
         match record.gap {
-            Some(_) => self.plan = Some(record.controls()),
+            Some(_) => {
+                self.plan = Some(record.controls());
+                log.report_a_plan();
+            }
             None => log.note(|| format!("a draft is no plan: {}", record.reason.clone().unwrap_or_default())),
         }
         Ok(record.gap.is_some())

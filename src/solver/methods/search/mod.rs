@@ -42,4 +42,4 @@ mod track;
 mod tree;
 mod work;
 
-pub use course::{refit, solve};
+pub use course::{may_need_arcs, refit, solve};

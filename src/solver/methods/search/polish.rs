@@ -70,12 +70,14 @@ pub struct Polisher<'a> {
     pub log: &'a Log,
     /// Whether burns may be added.
     pub adds_burns: bool,
+    /// Whether the first step that is kept will do.
+    pub is_hasty: bool,
     pub work: Work,
 }
 
 impl<'a> Polisher<'a> {
     pub fn new(scene: &'a Scene<'a>, log: &'a Log) -> Self {
-        Self { scene, log, adds_burns: true, work: Work::default() }
+        Self { scene, log, adds_burns: true, is_hasty: false, work: Work::default() }
     }
 
     fn take(&mut self, burns: &[Burn], reach: impl Fn(usize) -> f64, cuts: &[Row], settings: Settings) -> Step {
@@ -111,7 +113,11 @@ impl<'a> Polisher<'a> {
         // What the last step that was kept started from, and what it made of that.
         let mut kept: Option<(Vec<Moving>, Draft)> = None;
         let mut cuts = Vec::new();
-        while !progress.is_over(to_beat) && self.work < MOST_WORK && !self.log.is_cut_short() {
+        while !progress.is_over(to_beat)
+            && (kept.is_none() || !self.is_hasty)
+            && self.work < MOST_WORK
+            && !self.log.is_cut_short()
+        {
             let burns: Vec<Burn> = moving.iter().map(|own| own.burn.clone()).collect();
             let settings = Settings { seeks_new_times: self.adds_burns, ..progress.settings() };
             let step = self.take(&burns, |k| moving[k].reach.abs(), &cuts, settings);
@@ -191,7 +197,7 @@ impl<'a> Polisher<'a> {
 
     /// The same burns made exact, for the verifier. A convex requirement is passed by no more than a share of its size.
     pub fn finish(&mut self, draft: &Draft, breach: f64) -> Draft {
-        self.made_exact(draft, breach, finest_accuracy(self.scene))
+        self.made_exact(draft, breach, if self.is_hasty { MENDING_ACCURACY } else { finest_accuracy(self.scene) })
     }
 
     /// The same for burns that are nearly a plan, and are to change as little as they can. A step that is solved roughly
@@ -221,7 +227,7 @@ impl<'a> Polisher<'a> {
             burns.retain(|burn| burn.size(scene) > 0.0);
             let cost = schedule::cost(scene, &burns);
             // Fixed times that only just do can cost far more than times a little off them.
-            let is_dear = newton_step == 0 && cost > draft.cost * (1.0 + DEARER * scene.tolerance);
+            let is_dear = newton_step == 0 && !self.is_hasty && cost > draft.cost * (1.0 + DEARER * scene.tolerance);
             draft = Draft { cost, burns, is_kept, cuts: step.cuts };
             if is_kept && !has_moved && !is_dear {
                 break;
