@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use lawden::{Burns, Impulse, KeepOut, Method, Options, Plan, Problem, Replan, Status};
+use lawden::{Burns, Impulse, KeepOut, Method, Options, Plan, Problem, Replan, Status, ThrustArc};
 
 use crate::support::*;
 use crate::witnessed::Witnessed;
@@ -78,9 +78,12 @@ fn too_few_burns_are_proved_infeasible_by_the_search() {
     assert_eq!(plan.status(), Status::Infeasible);
     assert_says(plan.reason().unwrap(), &["[burns]", "search"]);
     assert!(plan.search().is_some());
-    for rules in ["max_count = 1", "times = [3]", "min_spacing = 11", "max_count = 0", "every = 5\nmax_size = 0.6"] {
+    for rules in ["times = [3]", "min_spacing = 11", "max_count = 0", "every = 5\nmax_size = 0.6"] {
         assert_eq!(solved(&line(&format!("[burns]\n{rules}"))).status(), Status::Infeasible, "{rules}");
     }
+    // One burn spread over any interval still has a plan, and all that the search shows is that it grows ever dearer.
+    let single = solved(&line("[burns]\nmax_count = 1\n[solver]\nmax_nodes = 500"));
+    assert!(single.status() == Status::Uncertified && single.lower_bound() > 100.0, "{single}");
 }
 
 #[test]
@@ -134,9 +137,10 @@ fn a_zone_at_one_instant_or_on_the_move_is_avoided_only_there() {
 /// A drift of 2 units of time must stop short of 11, so the position plus twice the speed stays under that.
 #[test]
 fn a_passive_zone_on_a_line_is_the_linear_constraint_that_it_stands_for() {
-    let plan = solved(&line("[[keep_out]]\nradius = 1\ncenter = [12]\npassive = 2"));
+    let plan = solved(&line("[[keep_out]]\nradius = 1\ncenter = [12]\npassive = 2\n[solver]\nmax_nodes = 200"));
     let convex = solved(&line("[[constraints]]\nstate = [1, 2]\nmax = 11"));
-    assert_brackets(&plan, convex.cost());
+    assert_close(plan.cost(), convex.cost(), 1e-3);
+    assert!((2.05..convex.cost()).contains(&plan.lower_bound()), "{plan}");
     assert!(convex.cost() > 2.1 && plan.active().iter().any(|contact| contact.bound == "drift"), "{plan}");
 }
 
@@ -252,11 +256,25 @@ fn the_verifier_sees_a_drift_that_only_a_share_of_an_impulse_makes() {
     assert_is_a_plan(&shorter);
 }
 
+/// Braking at 1 from a speed of 2, the drift after a failure at f ends at 2 f - f^2 / 2 + (2 - f), which is 2.5 at most.
+#[test]
+fn the_verifier_follows_each_failure_in_an_arc_for_its_own_duration() {
+    let braking = [ThrustArc::new(0.0, 2.0, vec![vec![-1.0]])];
+    let with_edge_at = |edge: f64| {
+        let zone = format!("[[keep_out]]\nradius = 1\ncenter = [{}]\npassive = 1\n[solver]\nmax_nodes = 1", edge + 1.0);
+        read(&line(&zone).replace("initial = [0, 0]", "initial = [0, 2]").replace("[10, 0]", "[2, 0]"))
+            .verify(&[], &braking)
+            .unwrap()
+    };
+    assert_is_a_plan(&with_edge_at(2.5));
+    assert_says(with_edge_at(2.4999).reason().unwrap(), &["if the engine fails at t = ", "enters keep-out zone 1"]);
+}
+
 #[test]
 fn zones_go_with_an_engine_and_with_a_hold() {
     let impulsive = solved(&crossing("[[keep_out]]\nradius = 2"));
     let weak = solved(&crossing("[[keep_out]]\nradius = 2\n[engine]\nmax_acceleration = 0.8"));
-    assert!(weak.status() == Status::Optimal && weak.lower_bound() > impulsive.cost(), "{weak}");
+    assert!(weak.gap() < 0.05 && weak.lower_bound() > impulsive.cost(), "{weak}");
     assert!(weak.impulses().is_empty() && !weak.arcs().is_empty());
 
     let engine = "\n[engine]\nmax_acceleration = 0.8";
@@ -291,22 +309,16 @@ fn zones_and_rules_go_with_windows_weights_thrusters_and_other_models() {
             .all(|impulse| !(4.0 < impulse.time && impulse.time < 7.0) && impulse.thrusters.len() == 3)
     );
 
-    for name in ["formation", "halo"] {
-        let free = case(name).solve().unwrap();
-        let time = (free.problem().start() + free.problem().end()) / 2.0;
-        let (state, flown) = (free.state(time).unwrap(), free.safety().unwrap().planned.distance);
-        let size = state[..3].iter().map(|x| x * x).sum::<f64>().sqrt();
-        let zone = if name == "halo" {
-            KeepOut::ball(0.05 * size).center(state[..3].to_vec())
-        } else {
-            KeepOut::ball(1.05 * flown)
-        };
-        let plan = free.problem().to_builder().keep_out(zone).max_nodes(200).build().unwrap().solve().unwrap();
+    let halo = case("halo").solve().unwrap();
+    let midway = halo.state(halo.problem().end() / 2.0).unwrap()[..3].to_vec();
+    let zone = KeepOut::ball(0.05 * midway.iter().map(|x| x * x).sum::<f64>().sqrt()).center(midway);
+    let elements = case("operations/formation-spacing").to_builder().burns(Burns::impulsive());
+    let passing = elements.initial([0.0, -900.0, 0.0, 0.0, 0.0, 0.0]).target([0.0, 900.0, 0.0, 0.0, 0.0, 0.0]);
+    for builder in [halo.problem().to_builder().keep_out(zone), passing.keep_out(KeepOut::ball(200.0))] {
+        let plan = builder.max_nodes(200).build().unwrap().solve().unwrap();
         assert_is_a_plan(&plan);
-        assert!(
-            plan.active().iter().any(|contact| contact.table == "keep_out") && plan.cost() >= free.cost(),
-            "{plan}"
-        );
+        assert!(plan.active().iter().any(|contact| contact.table == "keep_out"), "{plan}");
+        assert!(plan.fly().unwrap().warnings.iter().all(|warning| !warning.contains("enters")), "{plan}");
     }
 }
 

@@ -8,7 +8,8 @@ use rayon::prelude::*;
 
 use super::Violation;
 use super::record::Contact;
-use crate::chebyshev::{Piece, Piecewise, series};
+use crate::chebyshev::series::{self, TABLES};
+use crate::chebyshev::{Piece, Piecewise};
 use crate::dense;
 use crate::digits::{short, significant};
 use crate::error::Result;
@@ -28,8 +29,8 @@ const ACCURACY: f64 = 0.02 * ROUND_BREACH;
 const OF_SAGITTA: f64 = 1.5;
 /// An arc is cut into fans of no more than this share of the pace, so that three drifts tell of all.
 const LONGEST_FAN: f64 = 0.25;
-/// After so many halvings of a fan, a doubt counts as an entry.
-const MOST_HALVINGS: usize = 24;
+/// After so many halvings in one fan, a doubt counts as an entry.
+const MOST_HALVINGS: usize = 1_000;
 
 /// How the drifts of a plan are flown.
 pub trait Drifts: Sync {
@@ -108,27 +109,19 @@ fn passes_of(
     let (drifts, mut found) = (LinearDrifts(problem, path), Vec::new());
     for (index, (zone, (from, to))) in problem.zones().enumerate() {
         let drifts = plan.map_or(&drifts as _, |plan| plan.1);
-        Watch { problem, zone, index, drifts, ceiling, found: &mut found }.along_the_path(path, from, to)?;
+        let watch = || Watch { problem, zone, index, drifts, ceiling, halvings: 0, found: Vec::new() };
+        found.extend(watch().along_the_path(path, from, to)?);
         if let Some((controls, _)) = plan.filter(|_| zone.passive.is_some()) {
             let forcing = Forcing::new(problem, &controls.impulses, &controls.arcs);
             let interval = (from - problem.origin(), to - problem.origin());
             let paces = problem.frames()?.panels.iter().map(|panel| panel.pace);
-            let longest = LONGEST_FAN * paces.fold(problem.end() - problem.start(), f64::min);
+            let mut fans = forcing
+                .cut_offs(interval, LONGEST_FAN * paces.fold(problem.end() - problem.start(), f64::min))
+                .concat();
             // The drift from a coast is followed longest when the engine fails at its end, which a burn or `to` is.
-            let fans = forcing.cut_offs(interval, longest).concat();
-            let of_fan = |fan: CutOffs| {
-                let mut found = Vec::new();
-                Watch { problem, zone, index, drifts, ceiling, found: &mut found }
-                    .along_the_drifts(&fan)
-                    .map(|()| found)
-            };
-            let all: Vec<_> = fans
-                .into_par_iter()
-                .chain([forcing.cut_off_at(interval.1)])
-                .with_max_len(1)
-                .map(of_fan)
-                .collect::<Result<_>>()?;
-            found.extend(all.concat());
+            fans.push(forcing.cut_off_at(interval.1));
+            let of_fans = fans.par_iter().with_max_len(1).map(|fan| watch().along_the_drifts(fan));
+            found.extend(of_fans.collect::<Result<Vec<_>>>()?.concat());
         }
     }
     Ok(found)
@@ -144,14 +137,15 @@ pub fn first_gross_entry(
     Ok(ZoneFeasibility::of(problem, passes_of(problem, path, drifts, 1.0 - share)?).entry.map(|entry| entry.text))
 }
 
-/// The passes of one zone.
+/// The passes of one zone by a path, or by one fan.
 struct Watch<'a> {
     problem: &'a Problem,
     zone: &'a Zone,
     index: usize,
     drifts: &'a dyn Drifts,
     ceiling: f64,
-    found: &'a mut Vec<Pass>,
+    halvings: usize,
+    found: Vec<Pass>,
 }
 
 /// A share of a fan, and the offset along its drift.
@@ -168,7 +162,7 @@ impl Watch<'_> {
         Some((Pass { zone: self.index, failure: None, time: first.time(x), distance, offset }, share))
     }
 
-    fn along_the_path(&mut self, path: &Path, from: f64, to: f64) -> Result<()> {
+    fn along_the_path(self, path: &Path, from: f64, to: f64) -> Result<Vec<Pass>> {
         let (origin, blur) = (self.problem.origin(), self.problem.setting.horizon.resolution());
         let (start, end) = (from - origin, to - origin);
         let pieces = if from == to {
@@ -179,9 +173,7 @@ impl Watch<'_> {
             pieces.retain(|piece| piece.end > start + blur && piece.start < end - blur);
             pieces
         };
-        let passes: Vec<Pass> = pieces.iter().filter_map(|piece| Some(self.pass(piece, piece, 0.0)?.0)).collect();
-        self.found.extend(passes);
-        Ok(())
+        Ok(pieces.iter().filter_map(|piece| Some(self.pass(piece, piece, 0.0)?.0)).collect())
     }
 
     fn offset(&self, path: &Piecewise, start: f64, end: f64) -> Result<Piecewise> {
@@ -197,48 +189,70 @@ impl Watch<'_> {
         self.offset(&self.drifts.drift(fan.start, &fan.forcing(share), end)?, start, end)
     }
 
-    fn along_the_drifts(&mut self, fan: &CutOffs) -> Result<()> {
+    fn along_the_drifts(mut self, fan: &CutOffs) -> Result<Vec<Pass>> {
         let window = (fan.start, self.last_time(fan, 1.0));
         if window.1 <= window.0 {
-            return Ok(());
+            return Ok(self.found);
         }
         let first = self.drift(fan, 0.0, window)?;
         let last = (fan.impulse.is_some() || fan.start < fan.end).then(|| self.drift(fan, 1.0, window)).transpose()?;
-        self.between(fan, [(0.0, &first), (1.0, last.as_ref().unwrap_or(&first))], window, 0)
+        self.between(fan, [(0.0, &first), (1.0, last.as_ref().unwrap_or(&first))], window)?;
+        Ok(self.found)
     }
 
     /// The drifts between two ribs, in a `window` of time.
-    fn between(&mut self, fan: &CutOffs, ribs: [Rib; 2], window: (f64, f64), halvings: usize) -> Result<()> {
+    fn between(&mut self, fan: &CutOffs, ribs: [Rib; 2], window: (f64, f64)) -> Result<()> {
         let [(low, first), (high, last)] = ribs;
-        let (half, window) = ((low + high) / 2.0, (window.0, window.1.min(self.last_time(fan, high))));
-        if window.1 <= window.0 || first.pieces.is_empty() {
+        let (half, ends) = ((low + high) / 2.0, [low, high].map(|share| self.last_time(fan, share)));
+        let (start, end) = (window.0, window.1.min(ends[1]));
+        if end <= start || first.pieces.is_empty() {
             return Ok(());
         }
         let is_straight = std::ptr::eq(first, last) || self.drifts.is_linear() && fan.start == fan.end;
-        let middle = (!is_straight).then(|| self.drift(fan, half, window)).transpose()?;
+        let middle = (!is_straight).then(|| self.drift(fan, half, (start, end))).transpose()?;
+        let edges = Piecewise::common_edges([first, last].into_iter().chain(&middle), start, end);
+        // The drifts of earlier failures in an arc end earlier, so at the last times only a part of the chord counts.
+        let ended = |time: f64| if time > ends[0] { (time - ends[0]) / (ends[1] - ends[0]) } else { 0.0 };
         let mut doubt: Option<(f64, f64)> = None;
-        for pair in Piecewise::common_edges([first, last].into_iter().chain(&middle), window.0, window.1).windows(2) {
+        for pair in Piecewise::edges_among(edges.into_iter().chain([ends[0]]), start, end).windows(2) {
             // There is no piece across a jump of the centre.
             let part =
                 |drift: &Piecewise| Some(drift.overlapping(pair[0], pair[1]).first()?.restricted(pair[0], pair[1]));
             let Some((first, last)) = part(first).zip(part(last)) else { continue };
             let error =
                 middle.as_ref().and_then(part).map_or(0.0, |middle| OF_SAGITTA * sagitta(&first, &middle, &last));
+            let first = if pair[1] > ends[0] { moved_towards(&first, &last, ended) } else { first };
             let Some((pass, along)) = self.pass(&first, &last, error) else { continue };
-            let share = low + along * (high - low);
             let is_sure = error <= ACCURACY || pass.distance + 2.0 * error < 1.0 - ROUND_BREACH;
-            let is_followed = pass.time <= self.last_time(fan, share);
-            if pass.enters() && !(is_sure && is_followed) && halvings < MOST_HALVINGS && !is_interrupted() {
+            if pass.enters() && !is_sure && self.halvings < MOST_HALVINGS && !is_interrupted() {
                 doubt = Some((doubt.map_or(pair[0], |doubt| doubt.0), pair[1]));
             } else if pass.enters() || dense::length(&pass.offset) < self.ceiling {
+                let share = low + (1.0 - (1.0 - along) * (1.0 - ended(pass.time))) * (high - low);
                 let failure = Failure { time: fan.time(share), share: fan.impulse.map(|_| share) };
                 self.found.push(Pass { failure: Some(failure), ..pass });
             }
         }
+        // One entry settles the matter for a fan.
+        let is_open = |found: &[Pass]| !found.iter().any(Pass::enters);
         let Some((window, middle)) = doubt.zip(middle.as_ref()) else { return Ok(()) };
-        self.between(fan, [ribs[0], (half, middle)], window, halvings + 1)?;
-        self.between(fan, [(half, middle), ribs[1]], window, halvings + 1)
+        self.halvings += 1;
+        for ribs in [[ribs[0], (half, middle)], [(half, middle), ribs[1]]] {
+            if is_open(&self.found) {
+                self.between(fan, ribs, window)?;
+            }
+        }
+        Ok(())
     }
+}
+
+/// The point that is a `share` of the way from one piece to another at each time.
+fn moved_towards(first: &Piece, last: &Piece, share: impl Fn(f64) -> f64) -> Piece {
+    let [from, to] = [first, last].map(|piece| piece.values_on(piece.start, piece.end));
+    let at = |node: usize| {
+        let share = share(first.time(TABLES.nodes[node]));
+        from.iter().zip(&to).map(|(from, to)| from[node] + share * (to[node] - from[node])).collect::<Input>()
+    };
+    Piece { error: first.error.clone(), ..Piece::through(first.start, first.end, at) }
 }
 
 /// A bound on how far the middle drift is from halfway between the other two.

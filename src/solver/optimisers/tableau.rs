@@ -19,6 +19,9 @@ const LEAST_PIVOT: f64 = 1e-10;
 /// A tableau whose rows are off by this share of the values is built again from the slack basis.
 const SPOILT: f64 = 1e-7;
 
+/// Working out an entry and storing it takes about as long as pivoting on so many. Empirical.
+const EFFORT_OF_ENTRY: usize = 30;
+
 #[derive(Debug, Clone, Copy)]
 pub struct Demand {
     pub bound: f64,
@@ -52,7 +55,7 @@ pub struct Tableau {
     edges: Vec<Vec<f64>>,
     /// Whether only the shortfalls count. The dual of an optimum that still has some is then a Farkas ray.
     pub ignores_costs: bool,
-    /// The entries that pivots have gone over.
+    /// The entries that have been gone over.
     pub effort: usize,
 }
 
@@ -88,6 +91,7 @@ impl Tableau {
             edge.push(entry(variable) + quick_dot(&of_basic, edge));
         }
         self.columns.iter_mut().zip(row).for_each(|(column, entry)| column.push(*entry));
+        self.effort += self.edges.len() * (self.basic.len() + EFFORT_OF_ENTRY);
         let slack = quick_dot(&of_basic, &self.values) - demand.bound;
         self.basic.push(Variable::Slack(self.demands.len()));
         self.values.push(slack);
@@ -104,6 +108,7 @@ impl Tableau {
                 dense::add_scaled(&mut edge, -column[i], other);
             }
         }
+        self.effort += (self.basic.len() + EFFORT_OF_ENTRY) * (self.basic.len() + EFFORT_OF_ENTRY) / 2;
         self.nonbasic.push(Variable::Column(self.columns.len()));
         self.edges.push(edge);
         self.columns.push(column);

@@ -26,7 +26,7 @@ const LOCAL: &str = "a local polish of an earlier plan";
 
 // All of these are empirical.
 /// The work of a search with no `max_nodes`, and the share of it that a brief one has.
-const BUDGET: Work = Work(2.6e9);
+const BUDGET: Work = Work(4e9);
 const BRIEF: f64 = 0.2;
 /// Once the bound cannot rise, the polish goes on for this share of that after its last gain; or for the second share, if
 /// it has no plan yet.

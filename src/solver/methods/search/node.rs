@@ -107,7 +107,7 @@ impl Node {
     /// A region that cannot hold a plan under the `cutoff` is solved no further than shows that.
     pub fn solve(scene: &Scene, region: Region, parent: &Parent, cutoff: f64) -> (Self, Work) {
         let (program, scanner) = (Program::new(scene, &region.slots), Scanner { scene, effort: 0 });
-        let mut relaxation = Relaxation { program, region: &region, scanner, work: Work::of_a_program() };
+        let mut relaxation = Relaxation { work: Work::of_a_program(&program), program, region: &region, scanner };
         parent.legacy.hand_to(&mut relaxation.program, parent.count == Some(region.count));
         let mut bound = relaxation.exchange(cutoff, LONGEST_WAY).max(parent.bound);
 

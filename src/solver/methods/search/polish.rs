@@ -208,7 +208,7 @@ impl<'a> Polisher<'a> {
     }
 
     fn made_exact(&mut self, draft: &Draft, breach: f64, accuracy: f64) -> Draft {
-        let scene = self.scene;
+        let (scene, is_hasty) = (self.scene, self.is_hasty);
         let mut settings = Settings {
             guide: None,
             accuracy,
@@ -216,32 +216,33 @@ impl<'a> Polisher<'a> {
             entry: MARGIN,
             margin: MARGIN,
             penalty: f64::MAX,
-            shift_cost: 1.0,
+            shift_cost: 0.0,
             seeks_new_times: false,
         };
-        let (mut draft, mut reach) = (draft.clone(), 0.0);
-        for newton_step in 0..=NEWTON_STEPS {
-            let step = self.take(&draft.burns, |_| reach, &draft.cuts, settings);
-            let has_moved = step.burns.iter().zip(&draft.burns).any(|(new, old)| new.time != old.time);
-            let (mut burns, is_kept) = (step.burns.clone(), step.is_kept());
-            burns.retain(|burn| burn.size(scene) > 0.0);
-            let cost = schedule::cost(scene, &burns);
-            // Fixed times that only just do can cost far more than times a little off them.
-            let is_dear = newton_step == 0 && !self.is_hasty && cost > draft.cost * (1.0 + DEARER * scene.tolerance);
-            draft = Draft { cost, burns, is_kept, cuts: step.cuts };
-            if is_kept && !has_moved && !is_dear {
+        let mut step_from = |from: &Draft, reach: f64| {
+            settings.shift_cost = reach;
+            let step = self.take(&from.burns, |_| reach, &from.cuts, settings);
+            let has_moved = step.burns.iter().zip(&from.burns).any(|(new, old)| new.time != old.time);
+            let is_kept = step.is_kept();
+            (Draft::new(scene, step.burns, is_kept, step.cuts), has_moved)
+        };
+        let fixed = step_from(draft, 0.0).0;
+        // Fixed times that only just do can cost far more than times a little off them.
+        if fixed.is_kept && (is_hasty || fixed.cost <= draft.cost * (1.0 + DEARER * scene.tolerance)) {
+            return fixed;
+        }
+        let (mut moved, mut reach, mut has_moved) = (draft.clone(), FIRST_REACH / 4.0, true);
+        for _ in 0..NEWTON_STEPS {
+            (moved, has_moved) = step_from(&moved, reach);
+            reach *= if moved.is_kept { NEWTON_REACH } else { 1.0 };
+            if !has_moved {
                 break;
             }
-            reach = if newton_step == 0 {
-                FIRST_REACH / 4.0
-            } else if is_kept {
-                reach * NEWTON_REACH
-            } else {
-                reach
-            };
-            settings.shift_cost = reach;
         }
-        draft
+        if has_moved {
+            moved = step_from(&moved, 0.0).0;
+        }
+        if fixed.is_kept && (!moved.is_kept || fixed.cost < moved.cost) { fixed } else { moved }
     }
 }
 

@@ -25,6 +25,9 @@ const ENCLOSURE_OF_TOLERANCE: f64 = 0.005;
 const PAYS: f64 = 1e-3;
 /// So many of the atoms that pay most are taken from one slot, or as many as there are cuts that count.
 const ATOMS_OF_SLOT: usize = 8;
+/// The search of a series takes as long as so many evaluations, and so many times that under a norm with powers. Empirical.
+const POINTS_OF_SEARCH: usize = 4;
+const OF_A_POWER: usize = 8;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Rigour {
@@ -40,7 +43,7 @@ pub struct Prices {
     pub atoms: Vec<(usize, Atom)>,
     /// The most that a unit of cost gains beyond itself.
     pub profit: f64,
-    /// How many series were searched.
+    /// In evaluations of the primer at one time.
     pub effort: usize,
 }
 
@@ -215,12 +218,13 @@ impl<'a> Sweep<'a> {
         let [start, end] = [from, to].map(|time| effects.elapsed(time));
         let (mut places, mut proved) = (smallvec::SmallVec::<[f64; 8]>::new(), floor);
         if start < end {
-            self.effort += 1;
+            self.effort +=
+                POINTS_OF_SEARCH * if gauge.smooth().is_some_and(|norm| !norm.is_euclidean()) { OF_A_POWER } else { 1 };
             if self.rigour == Rigour::Proof {
                 let part = Piece::exact(piece.start, piece.end, primer.to_vec()).into_part(start, end);
                 let accuracy = (ENCLOSURE_OF_TOLERANCE * self.dual.program.scene.tolerance * floor).max(rounding);
                 proved = gauge.peaks(&part.series, floor, Some(accuracy), |peak| places.push(part.time(peak.x)));
-                self.effort += 2;
+                self.effort += 2 * POINTS_OF_SEARCH;
             } else {
                 gauge.peaks(&primer, floor, None, |peak| places.push(piece.time(peak.x)));
             }
@@ -235,6 +239,7 @@ impl<'a> Sweep<'a> {
             let (channel, gain) = gains.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default();
             let is_even = lever.weights.0 == lever.weights.1 || self.per_size == 0.0;
             let weight = if is_even { lever.weights.0 } else { effects.span(lever.span).weight.at(time) };
+            self.effort += 1;
             proved = proved.max(gain);
             let profit = gain - self.level(weight) - rounding;
             self.candidates.push(Candidate { lever, time, channel, primer, profit, is_end });

@@ -12,6 +12,9 @@ use crate::problem::requirement::slack;
 /// Two breaches within this share of the pace are one, and so are two dips at one time that differ by the second figure.
 const BESIDE: f64 = 0.02;
 const SAME_DISTANCE: f64 = 1e-9;
+/// A dip takes as much effort as so many parts of a track: it is climbed to, and it becomes a cut. Empirical.
+const PARTS_OF_DIP: usize = 12;
+const EARLIER_PROBES: i32 = 10;
 
 /// A place where the offset from a zone is locally shortest.
 #[derive(Debug, Clone, Copy)]
@@ -80,6 +83,7 @@ impl Scanner<'_> {
             }
             places.sort_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
             places.dedup();
+            self.effort += PARTS_OF_DIP * places.len();
             let breach = |&(time, sees_until): &(f64, f64)| {
                 let (state, elapsed) = (motion.after(sees_until).state(effects, time), effects.elapsed(time));
                 let value =
@@ -110,7 +114,7 @@ impl Scanner<'_> {
         interval: (f64, f64),
         ceiling: f64,
     ) -> Vec<Dip> {
-        let (scene, mut found) = (self.scene, Vec::<Dip>::new());
+        let (scene, mut found, mut climbs) = (self.scene, Vec::<Dip>::new(), 0);
         let mut ends: [Vector; COASTS] = std::array::from_fn(|_| Vector::new());
         self.effort += COASTS
             * vectorised(
@@ -124,7 +128,7 @@ impl Scanner<'_> {
                         |view, z| {
                             ends.iter_mut().zip(z).for_each(|(end, z)| view.vector(z, end));
                             let chord = Chord { first: &ends[0], last: &ends[COASTS - 1] };
-                            for x in view.among(chord.dips(ceiling)) {
+                            for x in view.among(chord.dips(ceiling).inspect(|_| climbs += 1)) {
                                 let distance = dense::length(&chord.at(x).0);
                                 if distance < ceiling {
                                     found.push(Dip { time: clock(scene, view, x, interval), distance });
@@ -134,6 +138,7 @@ impl Scanner<'_> {
                     )
                 },
             );
+        self.effort += PARTS_OF_DIP * climbs.max(found.len());
         found.sort_by(|a, b| a.time.total_cmp(&b.time));
         found.dedup_by(|next, kept| next.time == kept.time);
         found
@@ -157,19 +162,22 @@ impl Scanner<'_> {
         found
     }
 
-    /// The same for the drifts after a failure on each coast. Each probe has its failure as far from the kicks as it can,
-    /// so that moving one a little does not escape it.
+    /// The same for the drifts after a failure on each coast.
     pub fn dips_of_drifts(&mut self, zone: usize, motion: &Motion, ceiling: f64) -> Vec<(Probe, f64)> {
         let (avoided, mut found) = (&self.scene.zones[zone], Vec::new());
         let Some(duration) = avoided.zone.passive else { return found };
         for (coast, (from, to)) in coasts_in(motion, avoided.from, avoided.to) {
-            for Dip { time, distance } in self.dips(avoided, [coast], (to, to + duration), ceiling) {
-                let first = from.max(time - duration);
-                found.push((
-                    Probe { zone, time, sees_until: (first + (to - first) / 2.0).min(to.next_down()) },
-                    distance,
-                ));
-            }
+            let dips = self.dips(avoided, [coast], (to, to + duration), ceiling);
+            let Some(Dip { time, distance }) = dips.into_iter().min_by(|a, b| a.distance.total_cmp(&b.distance)) else {
+                continue;
+            };
+            // Moving a kick to before the failure escapes a probe, so that is as near the middle of the coast as it can be. A
+            // drift that enters only as it ends is probed earlier, where it is half as deep.
+            let middle = from + (to - from) / 2.0;
+            let at = |time: f64| Probe { zone, time, sees_until: middle.max(time - duration).min(to.next_down()) };
+            let is_deep = |time: &f64| dense::length(&self.scene.offset_on(coast, at(*time))) < (1.0 + distance) / 2.0;
+            let earlier = (0..EARLIER_PROBES).map(|k| time - (time - duration - middle).max(0.0) / f64::from(1 << k));
+            found.push((at(earlier.filter(|&earlier| earlier >= to).find(is_deep).unwrap_or(time)), distance));
         }
         found
     }

@@ -100,7 +100,7 @@ pub fn take(scene: &Scene, burns: &[Burn], leeways: &[Leeway], cuts: &[Row], set
         add_shifts(&mut program, slot, burn, leeways, settings.shift_cost);
     }
 
-    let (mut work, mut entering_rounds, mut is_finished) = (Work::of_a_program(), 0, true);
+    let (mut work, mut entering_rounds, mut is_finished) = (Work::of_a_program(&program), 0, true);
     for round in 0.. {
         program.solve();
         let prices = Dual::of(&program).prices(Rigour::Estimate, |slot| std::slice::from_ref(&levers[slot]));

@@ -11,10 +11,12 @@ use crate::solver::certificate::Record;
 
 // All of these are empirical.
 const OF_A_PROGRAM: f64 = 25_000.0;
+const OF_A_SLOT: f64 = 3_000.0;
 const OF_AN_ENTRY: f64 = 1.2;
 const OF_A_PRICING: f64 = 3_000.0;
-const OF_A_PRIMER: f64 = 1_200.0;
+const OF_A_POINT: f64 = 300.0;
 const OF_A_PART: f64 = 400.0;
+const OF_A_VERDICT: f64 = 3e5;
 const OF_A_FLOWN_SECTION: f64 = 60_000.0;
 const OF_A_CONVEX_ROUND: f64 = 1e7;
 
@@ -22,8 +24,8 @@ const OF_A_CONVEX_ROUND: f64 = 1e7;
 pub struct Work(pub f64);
 
 impl Work {
-    pub fn of_a_program() -> Self {
-        Self(OF_A_PROGRAM)
+    pub fn of_a_program(program: &Program) -> Self {
+        Self(OF_A_PROGRAM + OF_A_SLOT * program.slots.len() as f64)
     }
 
     pub fn of_pivots(program: &Program) -> Self {
@@ -31,12 +33,12 @@ impl Work {
     }
 
     pub fn of_pricing(prices: &Prices) -> Self {
-        Self(OF_A_PRICING + OF_A_PRIMER * prices.effort as f64)
+        Self(OF_A_PRICING + OF_A_POINT * prices.effort as f64)
     }
 
     pub fn of_a_verdict(scene: &Scene, record: &Record) -> Self {
         let drifts = if scene.is_passive() { 2 * (record.impulses.len() + record.arcs.len()) } else { 0 };
-        Self(OF_A_FLOWN_SECTION * ((1 + drifts) * scene.effects.sections.len()) as f64)
+        Self(OF_A_VERDICT + OF_A_FLOWN_SECTION * ((1 + drifts) * scene.effects.sections.len()) as f64)
     }
 
     pub fn of_convex_rounds(rounds: usize) -> Self {
