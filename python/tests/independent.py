@@ -107,7 +107,9 @@ class Case:
         self.mu = float(self.value(self.dynamics.get("mu", 3.986004418e14)))
         self.elements = np.array([self.value(self.dynamics.get(key, 0)) for key in keys])
         if "altitude" in self.dynamics:
-            self.elements[0] = self.value(self.dynamics.get("body_radius", 6378137)) + self.value(self.dynamics["altitude"])
+            self.elements[0] = self.value(self.dynamics.get("body_radius", 6378137)) + self.value(
+                self.dynamics["altitude"]
+            )
         if "target" in self.file:
             self.elements[0] = np.linalg.norm(self.value(self.file["target"]["state"])[:3])
         a, e = self.elements[:2]

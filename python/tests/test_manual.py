@@ -55,5 +55,7 @@ def test_the_links_lead_somewhere(page):
 
 def test_every_key_is_documented():
     keys = re.findall(r'"(\w+)": \{\n\s+"(?:type|enum)"', (ROOT / "docs/problem.schema.json").read_text())
-    manual = "".join((ROOT / f"docs/{page}.md").read_text() for page in ("problem-file", "models", "real-orbits", "operations"))
+    manual = "".join(
+        (ROOT / f"docs/{page}.md").read_text() for page in ("problem-file", "models", "real-orbits", "operations")
+    )
     assert {key for key in keys if not re.search(rf"`\[*{key}\]*`", manual)} == {"items", "additionalProperties"}

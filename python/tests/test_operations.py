@@ -96,7 +96,7 @@ def test_the_safe_approach_is_safe_under_j2_and_is_exported():
         times = np.linspace(time, time + case.value(zone["passive"]), 20_000)
         starts = [before + share * (after - before) for share in np.linspace(0, 1, 5)]
         drifts = [flight.drift(time, times[-1], start)(times)[6:9].T for start in starts]
-        # Along one orbit the drifts lie on an arc, whose chords pass inside it by their square over eight times its radius.
+        # The drifts lie along the orbit, and a chord of that sags by its square over eight times the radius.
         sag = np.linalg.norm(drifts[1] - drifts[0], axis=1).max() ** 2 / (8 * case.elements[0])
         assert min(least_distance(*pair) for pair in pairwise(drifts)) >= case.value(zone["radius"]) - sag - 2e-3
         assert min(np.linalg.norm(drift, axis=1).min() for drift in drifts) >= case.value(zone["radius"]) - 2e-3

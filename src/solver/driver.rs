@@ -196,7 +196,10 @@ fn solve_by_search(
         return Ok(convex);
     }
     let unsearched = verify_again(verifier, log, &convex)?;
-    if unsearched.is_decided() && options.drift_margin == 0.0 {
+    // A burn that is within rounding of a listed time is allowed, but is not what the user would expect to read.
+    let is_as_asked =
+        options.drift_margin == 0.0 && (problem.burn_rules().times.is_none() || unsearched.impulses.is_empty());
+    if unsearched.is_decided() && is_as_asked {
         return Ok(unsearched);
     }
     let searched = search::solve(verifier, log, options, &convex, earlier)?.or_better(unsearched);

@@ -33,9 +33,6 @@ pub fn run(seeds: Range<u64>) -> bool {
                 witnessed.cost, witnessed.impulses, witnessed.arcs
             );
         }
-        if std::env::var("TT").is_ok() {
-            println!("TT {seed} {:.2} {}", plan.seconds(), plan.status());
-        }
         let is_no_dearer = plan.gap().is_finite() && plan.cost() <= witnessed.cost * (1.0 + ROUNDING);
         no_dearer.fetch_add(usize::from(is_no_dearer), Ordering::Relaxed);
         if !is_no_dearer || plan.seconds() > SLOW_SECONDS {

@@ -20,7 +20,7 @@ const LEAST_PIVOT: f64 = 1e-10;
 const SPOILT: f64 = 1e-7;
 
 /// Working out an entry and storing it takes about as long as pivoting on so many. Empirical.
-const EFFORT_OF_ENTRY: usize = 30;
+pub const EFFORT_OF_ENTRY: usize = 30;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Demand {

@@ -170,7 +170,7 @@ fn plane_of_drift(scene: &Scene, blocks: &[f64], pass: &Pass, margin: f64) -> Op
     let block = blocks[1..blocks.len() - 1].partition_point(|&edge| edge < failure);
     let from = blocks[block].max(avoided.from).max(time - avoided.zone.passive?);
     let to = blocks[block + 1].min(avoided.to).min(time);
-    let ramp = ((time - failure) / scene.effects.pace(time)).min(1.0);
+    let ramp = ((time - failure) / scene.effects.pace(time).min(avoided.zone.passive?)).min(1.0);
     let level = 1.0 + ramp * (margin + 2.0 * scene.drift_margin);
     let cut = scene.plane(Probe { zone: pass.zone, time, sees_until: to }, &facing(&pass.offset)[1..], level);
     (from < to).then(|| on_the_state(scene, &cut, avoided.zone.label.clone(), (from, to)))

@@ -3,7 +3,7 @@
 use super::node::{Node, Parent};
 use super::program::Program;
 use super::region::{Count, MOST_COUNTED, Region};
-use super::scan::Scanner;
+use super::scan::{PARTS_OF_DIP, Scanner};
 use super::scene::Scene;
 use super::schedule::{self, Burn};
 use super::sector::{MOST_DIMENSIONS, Subject};
@@ -16,6 +16,8 @@ use crate::problem::gauge::Input;
 const LEAST_FLAW: f64 = 0.01;
 /// A sector that is there already is halved if the offset is at least this share as deep there as anywhere.
 const NEARLY_DEEPEST: f64 = 0.5;
+/// A solution that still escapes so many sectors does so by jumps, and would escape any number.
+const MOST_SECTORS: usize = 64;
 /// The flaw of burns that break a rule before they are counted; and of those that only may.
 const OF_BROKEN_RULE: f64 = 0.05;
 const OF_UNCOUNTED: f64 = 2.0 * LEAST_FLAW;
@@ -62,12 +64,14 @@ fn entry(program: &Program, region: &Region, scanner: &mut Scanner) -> Option<Fl
         dips.extend(scanner.dips_of_drifts(zone, &motion, 1.0));
     }
     let (probe, distance) = dips.into_iter().min_by(|a, b| a.1.total_cmp(&b.1))?;
+    scanner.effort += PARTS_OF_DIP * region.sectors.len() / 2;
     let depths = region.sectors.iter().enumerate().filter_map(|(index, sector)| match sector.subject {
         Subject::Offset(probe) => Some((index, 1.0 - dense::length(&scene.offset(&motion, probe)))),
         Subject::Burn { .. } => None,
     });
     let branching = match depths.max_by(|a, b| a.1.total_cmp(&b.1)) {
         Some((index, depth)) if depth > NEARLY_DEEPEST * (1.0 - distance) => Branching::Halves(index),
+        _ if region.sectors.len() >= MOST_SECTORS => return None,
         _ => Branching::Direction { subject: Subject::Offset(probe), now: scene.offset(&motion, probe) },
     };
     Some((branching, 1.0 - distance))

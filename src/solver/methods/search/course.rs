@@ -181,7 +181,7 @@ impl<'a> Search<'a> {
         if search.tree.bound().is_finite() {
             let (finder, sketched) = (&search.finder, search.finder.scene);
             let straight = scene.is_passive().then(|| Guide::straight(sketched, &finder.root)).flatten();
-            let own = search.tree.take_promising().map(|root| starts::of_node(sketched, &root, 0.5));
+            let own = search.tree.take_promising().next().map(|root| starts::of_node(sketched, &root, 0.5));
             let mut own = own.unwrap_or_else(|| schedule::conformed(sketched, finder.root.clone(), 0.5));
             if !scene.zones.is_empty() && !scene.is_passive() && !scene.needs_arcs && finder.plan.is_none() {
                 own = search.finder.hasten(search.log, own)?;
@@ -234,14 +234,17 @@ impl<'a> Search<'a> {
             let (has_plan, room) = (self.finder.plan.is_some(), self.room(1.0));
             let patience = BUDGET.0 * if has_plan { PATIENCE } else { PATIENCE_FOR_ANY_PLAN };
             let is_tired = self.finder.work.0 - self.finder.gained_at.0 > patience;
-            if room == 0 && (has_plan || is_tired) || !self.tree.can_rise() && is_tired {
+            let has_a_leaf = self.tree.has_a_leaf_under(self.goal());
+            if (room == 0 && (has_plan || is_tired) || !self.tree.can_rise() && is_tired) && !has_a_leaf {
                 break;
             }
             let share = if has_plan && !self.scene.is_passive() { POLISH_SHARE } else { URGENT_POLISH_SHARE };
-            let is_turn_of_tree = self.finder.work.0 >= share * (self.tree.work + self.finder.work).0;
+            // A leaf under a passive zone is far from a plan, since the tree does not see inside an impulse.
+            let is_turn_of_tree = (!has_a_leaf || self.scene.is_passive())
+                && self.finder.work.0 >= share * (self.tree.work + self.finder.work).0;
             if !(is_turn_of_tree && self.grow(room)) {
                 let lowest = self.tree.lowest().filter(|_| !self.scene.is_passive()).cloned();
-                let starts = self.finder.starts(self.tree.take_promising().into_iter().chain(lowest));
+                let starts = self.finder.starts(self.tree.take_promising().chain(lowest));
                 self.polish(starts)?;
             }
         }

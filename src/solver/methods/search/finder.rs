@@ -69,8 +69,10 @@ impl<'a> Finder<'a> {
     /// Starts from the solutions of some `nodes`, and as many others as fill a turn.
     pub fn starts(&mut self, nodes: impl Iterator<Item = Node>) -> Vec<Start> {
         let (scene, random) = (self.scene, &mut self.random);
+        let kind =
+            |node: &Node| if node.branching.is_none() && !scene.is_passive() { Start::Leaf } else { Start::Burns };
         let mut starts: Vec<Start> =
-            nodes.map(|node| Start::Burns(starts::of_node(scene, &node, random.f64()))).collect();
+            nodes.map(|node| kind(&node)(starts::of_node(scene, &node, random.f64()))).collect();
         let mut scanner = Scanner { scene, effort: 0 };
         while starts.len() < STARTS {
             let best = self.draft.as_ref().map_or(&self.root, |best| &best.burns);
@@ -120,6 +122,10 @@ impl<'a> Finder<'a> {
             let mut polisher = Polisher::new(scene, log);
             let burns = match start {
                 Start::Burns(burns) => Some(burns),
+                Start::Leaf(burns) => {
+                    polisher.adds_burns = false;
+                    Some(burns)
+                }
                 Start::Guide(guide) => {
                     let mut first = Polisher::new(loose, log);
                     let mut burns = first.follow(&guide);

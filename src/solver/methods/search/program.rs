@@ -10,7 +10,7 @@ use super::motion::Motion;
 use super::scene::Scene;
 use crate::dense;
 use crate::problem::gauge::Input;
-use crate::solver::optimisers::tableau::{Demand, Tableau, keep};
+use crate::solver::optimisers::tableau::{Demand, EFFORT_OF_ENTRY, Tableau, keep};
 
 /// The penalty of a row that must hold. A program whose dual passes this is as good as infeasible.
 pub const FIRM: f64 = 1e6;
@@ -162,20 +162,22 @@ impl<'a> Program<'a> {
     /// Whether the solution broke the row, which is added only then.
     pub fn add_if_broken(&mut self, row: &Row) -> bool {
         let sum: f64 = self.solution.iter().map(|&(j, value)| value * row.entry(&self.columns[j])).sum();
-        let is_broken = row.demand().bound - sum > BROKEN * self.cost() && !self.falls_short_of(row);
+        let lack = row.demand().bound - sum;
+        self.tableau.effort += EFFORT_OF_ENTRY * self.solution.len();
+        let is_broken = lack > 0.0 && lack > BROKEN * self.cost() && !self.has(row);
         if is_broken {
             self.add_row(row.clone());
         }
         is_broken
     }
 
-    /// Whether the program has this very row already, and pays the penalty for it.
-    fn falls_short_of(&self, row: &Row) -> bool {
-        self.tableau.shortfalls().any(|(i, _)| {
-            let own = &self.rows[i];
-            own.demand().bound == row.demand().bound
-                && self.columns.iter().all(|column| row.entry(column) == own.entry(column))
-        })
+    /// Whether the program has this very row already, and breaks it by rounding or at its penalty.
+    fn has(&self, row: &Row) -> bool {
+        let is_alike = |own: &&Row| own.demand().bound == row.demand().bound;
+        self.rows
+            .iter()
+            .filter(is_alike)
+            .any(|own| self.columns.iter().all(|column| row.entry(column) == own.entry(column)))
     }
 
     pub fn add_column(&mut self, column: Column) {

@@ -13,7 +13,7 @@ use crate::problem::requirement::slack;
 const BESIDE: f64 = 0.02;
 const SAME_DISTANCE: f64 = 1e-9;
 /// A dip takes as much effort as so many parts of a track: it is climbed to, and it becomes a cut. Empirical.
-const PARTS_OF_DIP: usize = 12;
+pub const PARTS_OF_DIP: usize = 12;
 const EARLIER_PROBES: i32 = 10;
 
 /// A place where the offset from a zone is locally shortest.

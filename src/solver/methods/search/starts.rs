@@ -19,6 +19,8 @@ const ADDED: f64 = 0.2;
 
 pub enum Start {
     Burns(Vec<Burn>),
+    /// The solution of a leaf, which needs no more burns.
+    Leaf(Vec<Burn>),
     Guide(Guide),
 }
 

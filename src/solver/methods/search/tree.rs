@@ -50,6 +50,8 @@ pub struct Tree {
     pub work: Work,
     /// Of the nodes since the last was taken, that which is nearest to being a good plan.
     promising: Option<Node>,
+    /// Likewise the cheapest leaf, whose solution is all but a plan.
+    leaf: Option<Node>,
 }
 
 /// About what a plan near a node's solution would cost.
@@ -59,7 +61,8 @@ fn promise(node: &Node) -> f64 {
 
 impl Tree {
     pub fn new(root: Node, work: Work) -> Self {
-        let mut tree = Self { open: BinaryHeap::new(), closed: f64::INFINITY, nodes: 0, work, promising: None };
+        let mut tree =
+            Self { open: BinaryHeap::new(), closed: f64::INFINITY, nodes: 0, work, promising: None, leaf: None };
         tree.add(root, f64::INFINITY);
         tree
     }
@@ -67,8 +70,9 @@ impl Tree {
     fn add(&mut self, node: Node, cutoff: f64) {
         self.nodes += 1;
         let has_a_solution = node.bound < cutoff && !node.legacy.atoms.is_empty();
-        if has_a_solution && self.promising.as_ref().is_none_or(|best| promise(&node) < promise(best)) {
-            self.promising = Some(node.clone());
+        let best = if node.branching.is_some() { &mut self.promising } else { &mut self.leaf };
+        if has_a_solution && best.as_ref().is_none_or(|best| promise(&node) < promise(best)) {
+            *best = Some(node.clone());
         }
         if node.branching.is_some() && node.bound < cutoff {
             self.open.push(Open { node, number: self.nodes });
@@ -91,8 +95,12 @@ impl Tree {
         self.lowest().is_some_and(|node| node.bound < self.closed)
     }
 
-    pub fn take_promising(&mut self) -> Option<Node> {
-        self.promising.take()
+    pub fn take_promising(&mut self) -> impl Iterator<Item = Node> + use<> {
+        self.leaf.take().into_iter().chain(self.promising.take())
+    }
+
+    pub fn has_a_leaf_under(&self, cost: f64) -> bool {
+        self.leaf.as_ref().is_some_and(|leaf| leaf.bound < cost)
     }
 
     /// Splits a batch of no more than `most` nodes that are under the `goal`, and closes their children from the `cutoff` on.

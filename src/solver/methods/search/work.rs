@@ -18,7 +18,7 @@ const OF_A_POINT: f64 = 300.0;
 const OF_A_PART: f64 = 400.0;
 const OF_A_VERDICT: f64 = 3e5;
 const OF_A_FLOWN_SECTION: f64 = 60_000.0;
-const OF_A_CONVEX_ROUND: f64 = 1e7;
+const OF_A_CONVEX_ROUND: f64 = 2e7;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, PartialOrd)]
 pub struct Work(pub f64);
