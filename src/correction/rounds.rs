@@ -304,7 +304,7 @@ impl<'a> Course<'a> {
     }
 
     /// The same where the plans are not a convex set. The search of the linearised problem is slow, so it runs only for a
-    /// flight that is a plan, and its own plan is taken up only if that may close the gap.
+    /// flight that is a plan, and its own plan is taken up only if that may close the gap or saves much.
     fn judge_by_search(&mut self, flown: &Flown) -> Result<Option<Iterate>> {
         self.offer(self.shop.verifier.verdict(&flown.findings, None, Status::Feasible));
         if !flown.findings.is_plan() {
@@ -322,8 +322,9 @@ impl<'a> Course<'a> {
         let judge = |linearised: &Verifier| verifier.verdict(&flown.findings, Some(linearised), Status::Feasible);
         let (record, optimum) = about.model.with_own_bound(log, &options, Some(&earlier), judge)?;
         record.note_in(log);
-        let is_much_cheaper = optimum.cost.is_some_and(|cost| cost < (1.0 - *tolerance / 2.0) * flown.findings.cost());
-        let is_worth_a_try = !record.is_decided() && optimum.status() == Status::Optimal && is_much_cheaper;
+        let saving = optimum.gap.and(optimum.cost).map_or(0.0, |cost| 1.0 - cost / flown.findings.cost());
+        let is_worth_a_try = !record.is_decided()
+            && saving > if optimum.is_decided() { *tolerance / 2.0 } else { WIDE_OPEN * *tolerance };
         self.offer(with_figures_of(&optimum, record));
         self.searches += 1;
         if is_worth_a_try && self.searches < MOST_SEARCHES { Iterate::of(&about, optimum) } else { Ok(None) }

@@ -6,8 +6,8 @@
 use super::certificate::StatedDual;
 use super::controls::{Controls, Impulse, ThrustArc};
 use super::driver::solve;
+use super::firings::cheapest_firing;
 use super::log::StageName;
-use super::optimisers::simplex::{Phase, Simplex, Variable};
 use super::options::Options;
 use super::plan::Plan;
 use crate::chebyshev::Piecewise;
@@ -15,15 +15,12 @@ use crate::chebyshev::series::POINTS;
 use crate::dense;
 use crate::error::{Result, require};
 use crate::problem::Problem;
-use crate::problem::cost::Span;
 
 /// Another tool works out an end of the horizon or of a window in its own way, or prints it with fewer digits. A time
 /// that is outside a span by no more than this share of the horizon is put on its edge.
 const SAME_TIME: f64 = 1e-9;
 /// An end of an arc is moved by no more than this share of the arc either, and its total stays.
 const SAME_ARC: f64 = 1e-6;
-/// No sensible set of thrusters is this much dearer than one that points the right way.
-const UNREACHABLE_PENALTY: f64 = 1e9;
 /// The largest entry of a burn. Products of a few such numbers stay finite.
 const LARGEST: f64 = 1e100;
 
@@ -106,13 +103,7 @@ fn check(problem: &Problem, controls: &Controls) -> Result<()> {
 fn regular(problem: &Problem, Controls { mut impulses, arcs: mut given }: Controls) -> Controls {
     for impulse in &mut impulses {
         impulse.time = on_edge(problem, impulse.time, leeway(problem, f64::INFINITY));
-        if impulse.thrusters.is_empty() {
-            // At an edge between two rules, the cheaper of those that can make it.
-            let under = |span: &Span| Impulse { thrusters: cheapest_firing(span, &impulse.u), ..impulse.clone() };
-            let possible = problem.spans_at(impulse.time).map(under).filter(|option| option.span(problem).is_some());
-            let cheapest = possible.min_by(|a, b| a.cost(problem).total_cmp(&b.cost(problem)));
-            impulse.thrusters = cheapest.map_or(Vec::new(), |cheapest| cheapest.thrusters);
-        }
+        impulse.complete(problem);
     }
     // A row of zeros is no burn, wherever it stands.
     impulses.retain(|impulse| impulse.u.iter().chain(&impulse.thrusters).any(|&entry| entry != 0.0));
@@ -150,24 +141,4 @@ fn leeway(problem: &Problem, duration: f64) -> f64 {
 fn on_edge(problem: &Problem, time: f64, leeway: f64) -> f64 {
     let edge = problem.nearest_span(time).map_or(time, |span| time.clamp(span.from, span.to).max(problem.start()));
     if (edge - time).abs() <= leeway { edge } else { time }
-}
-
-/// What each of a span's thrusters fires to make `u` on the least fuel, or to come nearest. Empty under a norm.
-fn cheapest_firing(span: &Span, u: &[f64]) -> Vec<f64> {
-    let (mut firings, size) = (vec![0.0; span.gauge.thrusters()], dense::length(u));
-    if firings.is_empty() || size == 0.0 {
-        return firings;
-    }
-    let unit = u.iter().map(|entry| entry / size).collect();
-    let mut program = Simplex::new(unit, Phase::Optimality { penalty: UNREACHABLE_PENALTY });
-    for (thruster, vertex) in span.gauge.vertices().iter().enumerate() {
-        program.add(Variable::Priced(thruster), |column| column.copy_from_slice(vertex));
-    }
-    program.solve(usize::MAX);
-    for (variable, value) in program.solution() {
-        if let Variable::Priced(thruster) = variable {
-            firings[*thruster] = value * size / span.gauge.strength();
-        }
-    }
-    firings
 }

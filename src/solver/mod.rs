@@ -13,6 +13,7 @@
 //! | `optimisers` | The simplex method and cone programs, which know nothing of control |
 //! | `moment` | The scaled problem of moments that the methods work on |
 //! | `certificate` | The verifier |
+//! | `firings` | What the thrusters fire, for a burn that does not say |
 //! | `polish` | From a rough set of impulses to the optimal one |
 //! | `methods` | Exchange, the LMI, bounded thrust, constraints, the search, and the grid |
 //! | `plan`, `driver` | The result, and which stages run |
@@ -31,6 +32,8 @@ mod optimisers;
 mod moment;
 
 pub mod certificate;
+
+mod firings;
 
 mod polish;
 

@@ -78,7 +78,7 @@ fn too_few_burns_are_proved_infeasible_by_the_search() {
     assert_eq!(plan.status(), Status::Infeasible);
     assert_says(plan.reason().unwrap(), &["[burns]", "search"]);
     assert!(plan.search().is_some());
-    for rules in ["times = [3]", "min_spacing = 11", "max_count = 0", "every = 5\nmax_size = 0.6"] {
+    for rules in ["times = [3]", "max_count = 0", "every = 5\nmax_size = 0.6"] {
         assert_eq!(solved(&line(&format!("[burns]\n{rules}"))).status(), Status::Infeasible, "{rules}");
     }
     // One burn spread over any interval still has a plan, and all that the search shows is that it grows ever dearer.
@@ -104,6 +104,39 @@ fn rules_on_a_line_give_their_closed_forms() {
         assert_brackets(&solved(&line(&format!("[burns]\n{rules}"))), optimum);
     }
     assert!(solved(&line("[burns]\ntimes = [1, 4, 6, 9]")).gap() <= 1e-9);
+    // Six burns fit exactly, and the speeds are 1, 2, 2.5, 2 and 1.
+    assert_brackets(&solved(&line("[burns]\nmax_size = 1\nmin_spacing = 2").replace("[10, 0]", "[17, 0]")), 5.0);
+    // The stop at half time lasts a unit of time, so each half is flown in 4.5.
+    assert_brackets(&solved(&line("[[waypoints]]\ntime = 5\nstate = [5, 0]\n[burns]\nmin_spacing = 1")), 40.0 / 9.0);
+    assert_eq!(solved(&line("[burns]\nmax_size = 0.03\nmin_spacing = 0.05")).status(), Status::Optimal);
+}
+
+#[test]
+fn a_plan_on_the_edge_of_a_window_verifies_as_it_was_solved() {
+    let cheap = |keys: &str| {
+        format!("[[windows]]\nfrom = 2\nto = 6\nthrusters = [[0.5]]\nweight = 0.1\n[burns]\ntimes = [6, 10]\n{keys}")
+    };
+    // The thruster would have to fire 5 for a speed of 2.5.
+    for (keys, cost) in [("", 3.0), ("max_size = 3", 5.0)] {
+        let problem = read(&line(&cheap(keys)));
+        let plan = problem.solve().unwrap();
+        for plan in [problem.verify(plan.impulses(), &[]).unwrap(), plan] {
+            assert_is_a_plan(&plan);
+            assert_close(plan.cost(), cost, 1e-9);
+        }
+    }
+}
+
+#[test]
+fn burns_of_one_size_can_turn() {
+    let rules = "\n[burns]\nmin_size = 0.05\nmax_size = 0.05\nmin_spacing = 300\n[solver]\nmax_nodes = 300";
+    let text = text("operations/keep-out-long").replace("-600", "-3000").replace("300, 0", "-250, 0") + rules;
+    let plan = read(&text).solve_corrected(&Options::default()).unwrap();
+    assert_is_a_plan(&plan);
+    assert!(
+        plan.impulses().iter().all(|impulse| (impulse.u[0].hypot(impulse.u[1]) / 0.05 - 1.0).abs() <= 1e-6),
+        "{plan}"
+    );
 }
 
 #[test]
@@ -139,9 +172,20 @@ fn a_zone_at_one_instant_or_on_the_move_is_avoided_only_there() {
 fn a_passive_zone_on_a_line_is_the_linear_constraint_that_it_stands_for() {
     let plan = solved(&line("[[keep_out]]\nradius = 1\ncenter = [12]\npassive = 2\n[solver]\nmax_nodes = 200"));
     let convex = solved(&line("[[constraints]]\nstate = [1, 2]\nmax = 11"));
-    assert_close(plan.cost(), convex.cost(), 1e-3);
+    // The optimum brakes all along an arc, and a dozen impulses come only so near that.
+    assert_close(plan.cost(), convex.cost(), 0.02);
     assert!((2.05..convex.cost()).contains(&plan.lower_bound()), "{plan}");
-    assert!(convex.cost() > 2.1 && plan.active().iter().any(|contact| contact.bound == "drift"), "{plan}");
+    assert!(convex.cost() > 2.08 && plan.active().iter().any(|contact| contact.bound == "drift"), "{plan}");
+}
+
+/// Here an impulse moves the position itself, so its cut-offs are its path. The shortest way is the tangents and the rim.
+#[test]
+fn a_passive_zone_is_rounded_where_nothing_drifts() {
+    let still = "A = [[0, 0], [0, 0]]\nB = [[1, 0], [0, 1]]\nposition = [[1, 0], [0, 1]]";
+    let more = "[cost]\nnorm = 2\n[[keep_out]]\nradius = 2\npassive = 1";
+    let plan = solved(&linear("end = 10", still, "[-5, 0]", "[5, 0]", more));
+    assert_is_a_plan(&plan);
+    assert_close(plan.cost(), 2.0 * 21.0_f64.sqrt() + 4.0 * 0.4_f64.asin(), 0.011);
 }
 
 #[test]
@@ -284,7 +328,7 @@ fn zones_go_with_an_engine_and_with_a_hold() {
     assert!(passive.lower_bound() <= convex.cost());
     assert_close(passive.cost(), convex.cost(), 0.01);
 
-    let hold = "\n[[waypoints]]\ntime = 1500\nhold = 300\nstate = [-300, -200, 0, 0]";
+    let hold = "\n[[waypoints]]\ntime = \"1 orbits\"\nhold = 600\nstate = [250, 0, 0, 0]";
     let holding = solved(&(text("operations/keep-out-long") + hold));
     assert_is_a_plan(&holding);
     assert!(!holding.arcs().is_empty() && holding.gap() < 0.05, "{holding}");

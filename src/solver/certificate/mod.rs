@@ -35,6 +35,7 @@ pub use flight::{Findings, FlightVerifier, Lowest};
 pub use path::{first_gross_breach, slack_along};
 pub use primer::PrimerPiece;
 pub use record::{Contact, Correction, Multiplier, Record, Search, Status};
+pub use rules::allows_size;
 pub use terminal::raw_miss;
 pub use verifier::{Scope, Verifier};
 pub use zones::{Drifts, LinearDrifts, Pass, first_gross_entry, passes};

@@ -6,6 +6,7 @@ use crate::chebyshev::series::{self, Series};
 use crate::dense;
 use crate::digits::{short, significant};
 use crate::problem::Problem;
+use crate::problem::burns::BurnRules;
 use crate::problem::gauge::Gauge;
 use crate::solver::controls::{Controls, Impulse, ThrustArc, allowed_mismatch, are_alike};
 use crate::solver::settings::{BURN_RULE, LISTED_TIME, THRUST_EXCESS};
@@ -38,6 +39,10 @@ pub fn first_against_burn_rules(problem: &Problem, controls: &Controls) -> Optio
     Violation::earliest(impulse.into_iter().chain(arc))
 }
 
+pub fn allows_size(rules: &BurnRules, size: f64) -> bool {
+    ((1.0 - BURN_RULE) * rules.min_size..=(1.0 + BURN_RULE) * rules.max_size).contains(&size)
+}
+
 fn burn_rule_fault(problem: &Problem, earlier: &[Impulse], impulse: &Impulse) -> Option<String> {
     let (rules, blur) = (problem.burn_rules(), problem.setting.horizon.resolution());
     let size = impulse.span(problem)?.gauge.fuel(&impulse.u, &impulse.thrusters);
@@ -60,9 +65,9 @@ fn burn_rule_fault(problem: &Problem, earlier: &[Impulse], impulse: &Impulse) ->
             _ => {}
         }
     }
-    if size < (1.0 - BURN_RULE) * rules.min_size {
+    if !allows_size(rules, size) && size < rules.min_size {
         beside("has a size of", size, "under the `min_size`", rules.min_size)
-    } else if size > (1.0 + BURN_RULE) * rules.max_size {
+    } else if !allows_size(rules, size) {
         beside("has a size of", size, "above the `max_size`", rules.max_size)
     } else if since + blur < (1.0 - BURN_RULE) * rules.min_spacing {
         beside("follows the last after", since, "under the `min_spacing`", rules.min_spacing)

@@ -4,6 +4,8 @@
 //! that. Its plan is the next reference. A zone becomes one plane that turns with the reference. For a passive zone, each
 //! drift that comes near adds a plane at that time of the drift, stated on the state at the failure.
 
+use std::ops::Range;
+
 use super::effects::Cut;
 use super::motion::Motion;
 use super::scene::{Probe, Scene};
@@ -37,6 +39,9 @@ const NEAR_ZONE: f64 = 0.15;
 const DRIFT_MARGIN: f64 = 2e-3;
 /// One such plane holds for the failures in no more than this share of the pace of an arc.
 const LONGEST_BLOCK: f64 = 0.08;
+/// It is one series over this share of the pace. Passes of one block within the second share get one plane.
+const LONGEST_PIECE: f64 = 0.5;
+const SAME_PASS: f64 = 0.05;
 
 /// The cheapest safe plan that the rounds find from a `sketch`. `free` is the best plan without the zones.
 pub fn realise(
@@ -69,7 +74,7 @@ pub fn realise(
         if near.iter().any(|pass| pass.enters() || pass.failure.is_some() && scene.drift_margin > 0.0) {
             let count = planes.len();
             margin *= 2.0;
-            planes.extend(near.iter().filter_map(|pass| plane_of_drift(scene, &blocks, pass, margin)));
+            planes.extend(planes_of_drifts(scene, &blocks, &near, margin));
             if planes.len() == count {
                 break;
             }
@@ -111,7 +116,7 @@ fn planes_about(scene: &Scene, reference: &Controls) -> Result<Vec<ConicForm>> {
             passes(problem, reference, &path, &LinearDrifts(problem, &path), 1.0 + NEAR_ZONE)?,
             blocks_of(scene, reference),
         );
-        planes.extend(near.iter().filter_map(|pass| plane_of_drift(scene, &blocks, pass, DRIFT_MARGIN)));
+        planes.extend(planes_of_drifts(scene, &blocks, &near, DRIFT_MARGIN));
     }
     Ok(planes)
 }
@@ -163,46 +168,65 @@ fn blocks_of(scene: &Scene, reference: &Controls) -> Vec<f64> {
     Piecewise::edges_among(fans.windows(2).map(|pair| problem.clock((pair[0].end + pair[1].start) / 2.0)), start, end)
 }
 
-/// The plane of a pass on a drift, for every failure of its block that is followed to that time.
-fn plane_of_drift(scene: &Scene, blocks: &[f64], pass: &Pass, margin: f64) -> Option<ConicForm> {
-    let (avoided, time) = (&scene.zones[pass.zone], scene.problem.origin() + pass.time);
-    let failure = scene.problem.clock(pass.failure?.time);
-    let block = blocks[1..blocks.len() - 1].partition_point(|&edge| edge < failure);
-    let from = blocks[block].max(avoided.from).max(time - avoided.zone.passive?);
-    let to = blocks[block + 1].min(avoided.to).min(time);
-    let ramp = ((time - failure) / scene.effects.pace(time).min(avoided.zone.passive?)).min(1.0);
-    let level = 1.0 + ramp * (margin + 2.0 * scene.drift_margin);
-    let cut = scene.plane(Probe { zone: pass.zone, time, sees_until: to }, &facing(&pass.offset)[1..], level);
-    (from < to).then(|| on_the_state(scene, &cut, avoided.zone.label.clone(), (from, to)))
+/// A plane for the deepest of the `passes` of each block at each time of the drift.
+fn planes_of_drifts(scene: &Scene, blocks: &[f64], passes: &[Pass], margin: f64) -> Vec<ConicForm> {
+    let place = |pass: &Pass| {
+        let (failure, duration) = (pass.failure?.time, scene.zones[pass.zone].zone.passive?);
+        let block = blocks[1..blocks.len() - 1].partition_point(|&edge| edge < scene.problem.clock(failure));
+        let moment = SAME_PASS * scene.effects.pace(scene.problem.start()).min(duration);
+        Some((
+            pass.zone,
+            block,
+            (pass.time < failure + duration - moment / 100.0).then_some((pass.time / moment) as i64),
+        ))
+    };
+    let mut placed: Vec<_> = passes.iter().filter_map(|pass| Some((place(pass)?, pass))).collect();
+    placed.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.distance.total_cmp(&b.1.distance)));
+    placed.dedup_by_key(|own| own.0);
+    let plane = |&((_, block, time), pass): &(_, &Pass)| {
+        plane_of_drift(scene, (blocks[block], blocks[block + 1]), pass, Option::<i64>::is_none(&time), margin)
+    };
+    placed.iter().filter_map(plane).collect()
 }
 
-/// A cut on the kicks up to each time of an interval is one on the state then: with c its costate, and X the coast from the
-/// start, c . F^-1 (x - X) >= bound.
-fn on_the_state(scene: &Scene, cut: &Cut, label: Label, (from, to): (f64, f64)) -> ConicForm {
-    let (effects, n) = (&scene.effects, scene.effects.initial.len());
-    let (start, end, coast) = (effects.elapsed(from), effects.elapsed(to), Motion::new(effects, Vec::new()));
-    let sections = effects.sections.iter().filter(|own| own.panel.start < end && start < own.panel.end);
-    let both = Piecewise {
-        pieces: sections
-            .map(|section| {
-                let (start, end) = (start.max(section.panel.start), end.min(section.panel.end));
-                let mut z = coast.coasts[0].z.clone();
-                effects.carry(&mut z, 0, section.frame);
-                Piece::through(start, end, |node| {
-                    let time = time_at(start, end, TABLES.nodes[node]);
-                    let mut row = cut.costate(section.frame, n).to_vec();
-                    row.resize(n, 0.0);
-                    let of_coast = dense::dot(&row, &z);
-                    dense::solve_in_place(&mut dense::transposed(&section.panel.forward.at_time(time), n), &mut row, n);
-                    row.push(cut.bound + of_coast + dense::dot(&row, &section.panel.drifted.at_time(time)));
-                    dense::scale(&mut row, cut.scale);
-                    row
-                })
-            })
-            .collect(),
+/// For every failure in a `block` that is followed to the time of the pass; or, if that `trails` its failure by the whole
+/// duration, for the end of each drift of the block.
+fn plane_of_drift(scene: &Scene, block: (f64, f64), pass: &Pass, trails: bool, margin: f64) -> Option<ConicForm> {
+    let (avoided, time) = (&scene.zones[pass.zone], scene.problem.origin() + pass.time);
+    let (duration, n) = (avoided.zone.passive?, scene.effects.initial.len());
+    let followed = if trails { scene.horizon() } else { (time - duration, time) };
+    let (from, to) = (block.0.max(avoided.from).max(followed.0), block.1.min(avoided.to).min(followed.1));
+    let ramp = ((pass.time - pass.failure?.time) / scene.effects.pace(time).min(duration)).min(1.0);
+    let (normal, level) = (facing(&pass.offset), 1.0 + ramp * (margin + 2.0 * scene.drift_margin));
+    let count = ((to - from) / (LONGEST_PIECE * scene.effects.pace(from))).ceil();
+    let edges = Piecewise::edges_among((1..count as usize).map(|k| from + (to - from) * k as f64 / count), from, to);
+    let on = |pair: &[f64]| {
+        Piece::through(scene.effects.elapsed(pair[0]), scene.effects.elapsed(pair[1]), |node| {
+            let failure = time_at(pair[0], pair[1], TABLES.nodes[node]);
+            let probe =
+                Probe { zone: pass.zone, time: if trails { failure + duration } else { time }, sees_until: failure };
+            on_the_state(scene, &scene.plane(probe, &normal[1..], level))
+        })
     };
-    let part = |range: std::ops::Range<usize>| {
+    let both = Piecewise { pieces: (from < to).then(|| edges.windows(2).map(on).collect())? };
+    let part = |range: Range<usize>| {
         both.map(|piece| Piece::exact(piece.start, piece.end, piece.series[range.clone()].to_vec()))
     };
-    ConicForm { label, from, to, rows: part(0..n), bound: part(n..n + 1) }
+    Some(ConicForm { label: avoided.zone.label.clone(), from, to, rows: part(0..n), bound: part(n..n + 1) })
+}
+
+/// A cut on the kicks up to a time is one on the state then: with c its costate, and X the coast from the start,
+/// c . F^-1 (x - X) >= bound. This gives that row, and then the bound on row . x.
+fn on_the_state(scene: &Scene, cut: &Cut) -> Vec<f64> {
+    let (effects, n, time) = (&scene.effects, scene.effects.initial.len(), cut.sees_until);
+    let section = effects.section_at(time);
+    let mut row = cut.costate(section.frame, n).to_vec();
+    dense::solve_in_place(
+        &mut dense::transposed(&section.panel.forward.at_time(effects.elapsed(time)), n),
+        &mut row,
+        n,
+    );
+    row.push(cut.bound + dense::dot(&row, &Motion::new(effects, Vec::new()).coasts[0].state(effects, time)));
+    dense::scale(&mut row, cut.scale);
+    row
 }

@@ -43,7 +43,9 @@ pub fn choose(program: &Program, region: &Region, scanner: &mut Scanner) -> (Opt
     match region.count {
         Count::OneInEachSlot => {
             (0..region.slots.len()).for_each(|slot| flaws.extend(of_slot(program, region, slot)));
-            flaws.extend((1..region.slots.len()).filter_map(|slot| crowding(program, slot - 1)));
+            let used: Vec<usize> =
+                (0..region.slots.len()).filter(|&slot| program.atoms().any(|atom| atom.0 == slot)).collect();
+            flaws.extend(used.windows(2).filter_map(|pair| crowding(program, pair[0], pair[1])));
         }
         Count::AtLeast(count) if !scene.rules.are_convex() && count <= MOST_COUNTED => {
             let is_broken = !schedule::obeys_rules(scene, &schedule::gathered(scene, program.atoms()));
@@ -84,11 +86,11 @@ fn mean_time(program: &Program, slot: usize) -> (f64, f64) {
     (from + atoms().map(|(_, atom, own)| own / cost * (atom.kick.time - from)).sum::<f64>(), cost)
 }
 
-/// The burn of a slot may be too near that of the next. The time between the two that is split at rules both out.
-fn crowding(program: &Program, slot: usize) -> Option<Flaw> {
+/// The burn of a slot may be too near the `next` that is not zero. The time between the two that is split at rules both out.
+fn crowding(program: &Program, slot: usize, next: usize) -> Option<Flaw> {
     let (scene, interval) = (program.scene, program.slots[slot]);
-    let [(first, first_cost), (second, second_cost)] = [slot, slot + 1].map(|slot| mean_time(program, slot));
-    let lack = scene.spacing() - (second - first);
+    let [(first, first_cost), (second, second_cost)] = [slot, next].map(|slot| mean_time(program, slot));
+    let lack = (next - slot) as f64 * scene.spacing() - (second - first);
     (scene.spacing() > 0.0 && interval.from < interval.to).then(|| {
         let at = (first - lack / 2.0).clamp(interval.from, interval.to.next_down());
         (
@@ -98,7 +100,7 @@ fn crowding(program: &Program, slot: usize) -> Option<Flaw> {
     })
 }
 
-/// The atoms of a slot may be spread over time, and may reach the least size only by cancelling each other.
+/// The atoms of a slot may be spread over time or on both sides of a wall, and may reach the least size only by cancelling each other.
 fn of_slot(program: &Program, region: &Region, slot: usize) -> Vec<Flaw> {
     let (scene, interval) = (program.scene, region.slots[slot]);
     let atoms = || program.atoms().filter(|atom| atom.0 == slot);
@@ -108,6 +110,12 @@ fn of_slot(program: &Program, region: &Region, slot: usize) -> Vec<Flaw> {
     if interval.from < interval.to {
         let at = mean.clamp(interval.from, interval.to.next_down());
         flaws.push((Branching::Time { slot, at }, spread / (program.cost() * scene.effects.pace(mean))));
+    }
+    let times = || atoms().map(|atom| atom.1.kick.time);
+    if let Some(at) = scene.barriers.wall_between(times().fold(f64::MAX, f64::min), times().fold(f64::MIN, f64::max)) {
+        let [before, after] = [true, false]
+            .map(|side| atoms().filter(|own| (own.1.kick.time <= at) == side).map(|own| own.2).sum::<f64>());
+        flaws.push((Branching::Time { slot, at }, before.min(after) / program.cost()));
     }
     let gauge = &scene.effects.span(burn.span).gauge;
     let levers = scene.levers.meeting(interval.from, interval.to);

@@ -18,6 +18,7 @@ use crate::solver::certificate::{Record, Verifier};
 use crate::solver::controls::Controls;
 use crate::solver::log::{Log, StageName};
 use crate::solver::methods::constrained::slack_units;
+use crate::solver::moment::MomentProblem;
 use crate::solver::options::{Effort, Options};
 use crate::solver::settings::SEARCHED_GAP;
 
@@ -32,6 +33,8 @@ const BRIEF: f64 = 0.2;
 /// it has no plan yet.
 const PATIENCE: f64 = 0.1;
 const PATIENCE_FOR_ANY_PLAN: f64 = 0.5;
+/// The bound keeps a hold that needs thrust at the ends of so many parts of it.
+const PARTS_OF_HOLD: usize = 4;
 /// The search ends once the gap is within this share of the tolerance.
 const GOAL: f64 = 0.99;
 /// A plan may then cost this share of the tolerance more, to have fewer burns; or the second, if the gap stays open.
@@ -50,13 +53,13 @@ pub fn solve(
     earlier: Option<&Record>,
 ) -> Result<Record> {
     log.enter(StageName::Search);
-    let scene = scene_for(verifier, options, relaxed, earlier, verifier.moment().problem.burn_rules().clone())?;
-    let on_cells =
-        rules_of_engine(&scene).map(|rules| scene_for(verifier, options, relaxed, earlier, rules)).transpose()?;
+    let maker = SceneMaker::new(verifier, options, relaxed, earlier)?;
+    let scene = maker.scene(maker.rules(), PARTS_OF_HOLD)?;
+    let for_sketches =
+        scene.needs_arcs.then(|| maker.scene(rules_of_engine(&scene).unwrap_or(maker.rules()), 1)).transpose()?;
     let convex_rules = BurnRules { times: scene.rules.times.clone(), ..BurnRules::NONE };
-    let needs_loose = scene.is_passive() && !scene.rules.are_convex();
-    let loose = needs_loose.then(|| scene_for(verifier, options, relaxed, earlier, convex_rules)).transpose()?;
-    let sketched = on_cells.as_ref().unwrap_or(&scene);
+    let loose = (scene.is_passive() && !scene.rules.are_convex()).then(|| maker.scene(convex_rules, 1)).transpose()?;
+    let sketched = for_sketches.as_ref().unwrap_or(&scene);
     let mut finder = Finder::new(sketched, loose.as_ref().unwrap_or(sketched), verifier, relaxed);
     if let Some(plan) = earlier.map(|earlier| earlier.controls().within_horizon(scene.problem)) {
         if scene.needs_arcs && !plan.arcs.is_empty() {
@@ -99,7 +102,8 @@ pub fn solve(
 
 /// The verdict on the least change to an `earlier` plan that makes it a plan of this problem, if a small one does.
 pub fn refit(verifier: &Verifier, log: &mut Log, options: &Options, earlier: &Record) -> Result<Option<Record>> {
-    let scene = scene_for(verifier, options, earlier, Some(earlier), verifier.moment().problem.burn_rules().clone())?;
+    let maker = SceneMaker::new(verifier, options, earlier, None)?;
+    let scene = maker.scene(maker.rules(), 1)?;
     let mut finder = Finder::new(&scene, &scene, verifier, earlier);
     finder.mend(log, &earlier.controls())?;
     finder.plan.map(|plan| judged(verifier, log, plan, LOCAL)).transpose()
@@ -126,19 +130,39 @@ fn what_is_asked(problem: &Problem) -> String {
     }
 }
 
-fn scene_for<'a>(
-    verifier: &Verifier<'a>,
-    options: &Options,
-    relaxed: &Record,
-    earlier: Option<&Record>,
-    rules: BurnRules,
-) -> Result<Scene<'a>> {
-    let mut scene = Scene::new(verifier.moment(), rules, &slack_units(verifier, relaxed)?, verifier.tolerance())?;
-    let has_arcs = [relaxed].into_iter().chain(earlier).any(|record| !record.arcs.is_empty());
-    scene.needs_arcs =
-        scene.problem.max_acceleration().is_some() || has_arcs && may_need_arcs(scene.problem, scene.tolerance);
-    scene.drift_margin = options.drift_margin;
-    Ok(scene)
+/// What the scenes of one search share.
+struct SceneMaker<'a> {
+    moment: &'a MomentProblem<'a>,
+    units: Vec<f64>,
+    tolerance: f64,
+    drift_margin: f64,
+    needs_arcs: bool,
+}
+
+impl<'a> SceneMaker<'a> {
+    fn new(verifier: &Verifier<'a>, options: &Options, relaxed: &Record, earlier: Option<&Record>) -> Result<Self> {
+        let (moment, tolerance) = (verifier.moment(), verifier.tolerance());
+        let has_arcs = [relaxed].into_iter().chain(earlier).any(|record| !record.arcs.is_empty());
+        let needs_arcs =
+            moment.problem.max_acceleration().is_some() || has_arcs && may_need_arcs(moment.problem, tolerance);
+        Ok(Self {
+            moment,
+            units: slack_units(verifier, relaxed)?,
+            tolerance,
+            drift_margin: options.drift_margin,
+            needs_arcs,
+        })
+    }
+
+    fn rules(&self) -> BurnRules {
+        self.moment.problem.burn_rules().clone()
+    }
+
+    fn scene(&self, rules: BurnRules, parts_of_hold: usize) -> Result<Scene<'a>> {
+        let scene =
+            Scene::new(self.moment, rules, &self.units, self.tolerance, self.needs_arcs.then_some(parts_of_hold))?;
+        Ok(Scene { drift_margin: self.drift_margin, ..scene })
+    }
 }
 
 /// The polish sketches the arcs of an engine as an impulse in the middle of each of some cells.

@@ -26,6 +26,7 @@ const WORTH_FINISHING: f64 = 0.02;
 const WORTH_MUCH_WORK: f64 = 0.25;
 /// A sketch is the first of up to so many references.
 const REFERENCES: usize = 5;
+const PASSIVE_REFERENCES: usize = 2;
 
 pub struct Finder<'a> {
     pub scene: &'a Scene<'a>,
@@ -159,7 +160,8 @@ impl<'a> Finder<'a> {
     }
 
     /// Whether the verifier passes a plan that costs less than `limit`, which is then kept.
-    fn offer(&mut self, log: &mut Log, plan: Controls, limit: f64) -> Result<bool> {
+    fn offer(&mut self, log: &mut Log, mut plan: Controls, limit: f64) -> Result<bool> {
+        plan.impulses.iter_mut().for_each(|impulse| impulse.complete(self.scene.problem));
         if plan.cost(self.scene.problem) >= limit {
             return Ok(false);
         }
@@ -194,13 +196,14 @@ impl<'a> Finder<'a> {
     }
 
     fn realise(&mut self, log: &mut Log, sketch: Draft) -> Result<bool> {
-        let is_better = self.realise_from(log, schedule::controls(&sketch.burns), REFERENCES)?;
+        let references = if self.scene.is_passive() { PASSIVE_REFERENCES } else { REFERENCES };
+        let is_better = self.realise_from(log, schedule::controls(&sketch.burns), references)?;
         // Even a sketch that has led nowhere is the one to beat, or else its twins would all be tried.
         self.draft = Some(sketch);
         Ok(is_better)
     }
 
-    pub fn realise_from(&mut self, log: &mut Log, reference: Controls, most_references: usize) -> Result<bool> {
+    fn realise_from(&mut self, log: &mut Log, reference: Controls, most_references: usize) -> Result<bool> {
         let before = log.iterations();
         let plan = arcs::realise(self.scene, self.verifier.moment(), log, self.relaxed, reference, most_references)?;
         self.work += Work::of_convex_rounds(log.iterations() - before);

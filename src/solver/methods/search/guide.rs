@@ -25,6 +25,8 @@ const BEYOND: f64 = 10.0;
 /// The bounded motion is the best of so many random ones, and is scaled to keep between these distances from the line.
 const TRIALS: usize = 24;
 const CLEARANCE: (f64, f64) = (1.2, 2.5);
+/// A combination drifts if it goes so many times as far in the end as an impulse does in half the pace.
+const DRIFTING: f64 = 5.0;
 /// It is added and taken away in between these many times the pace.
 const TURN: (f64, f64) = (0.7, 1.6);
 /// The first step has so many burns to the pace, within these limits.
@@ -123,6 +125,9 @@ fn bounded_motion(scene: &Scene, random: &mut Rng, zone: usize) -> Vec<Burn> {
     let Some(drifting) = rows.into_iter().max_by(|a, b| dense::length(a).total_cmp(&dense::length(b))) else {
         return burns;
     };
+    if dense::length(&drifting) * scene.zones[zone].impulse < DRIFTING {
+        return burns;
+    }
     let mut inputs: Vec<f64> = burns.iter().flat_map(|burn| burn.u.clone()).collect();
     let along = dense::dot(&inputs, &drifting) / dense::dot(&drifting, &drifting).max(f64::MIN_POSITIVE);
     dense::add_scaled(&mut inputs, -along, &drifting);

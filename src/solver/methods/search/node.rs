@@ -8,7 +8,7 @@ use super::pricing::{Dual, Prices, Rigour};
 use super::program::{Column, Program, Row};
 use super::region::{Count, Region};
 use super::scan::Scanner;
-use super::scene::{Held, Scene};
+use super::scene::Scene;
 use super::schedule::Burn;
 use super::work::Work;
 
@@ -20,8 +20,6 @@ const OF_WAY: f64 = 0.05;
 const LONGEST_WAY: f64 = 0.3;
 /// It may pass a convex requirement by so many times that accuracy, as a share of the size of its slack.
 const BREACH_OF_ACCURACY: f64 = 2.0;
-/// Impulses only chatter about a hold that needs thrust, so that is kept to this share alone.
-pub const BREACH_OF_HOLD: f64 = 0.02;
 const MOST_ROUNDS: usize = 150;
 const MOST_ROWS: usize = 600;
 /// A relaxation whose penalties are above this share of its cost has no plan, or none at any sensible cost.
@@ -156,11 +154,7 @@ impl Relaxation<'_> {
     fn add_breaches(&mut self, accuracy: f64) -> bool {
         let (scene, rows) = (self.program.scene, self.program.rows.len());
         if !scene.held.is_empty() && rows < MOST_ROWS && !self.is_penalised() {
-            let share = |held: &Held| match held.is_hold && !scene.problem.forbids_arcs() {
-                true => BREACH_OF_HOLD,
-                false => BREACH_OF_ACCURACY * accuracy,
-            };
-            for cut in self.scanner.breaches(&self.program.motion(), share) {
+            for cut in self.scanner.breaches(&self.program.motion(), BREACH_OF_ACCURACY * accuracy) {
                 self.program.add_if_broken(&Row::State { cut: cut.into(), is_equality: false });
             }
         }

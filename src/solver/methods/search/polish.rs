@@ -147,7 +147,8 @@ impl<'a> Polisher<'a> {
         moving.retain(|own| own.burn.cost(scene) > dust);
         let is_within = |share: f64, first: f64, second: f64| {
             let reach = if rules.times.is_some() { 0.0 } else { share * scene.effects.pace(first) };
-            (second - first).abs() <= reach && !scene.barriers.parts(first.min(second), first.max(second))
+            (second - first).abs() <= reach
+                && scene.barriers.wall_between(first.min(second), first.max(second)).is_none()
         };
         // Under a passive zone two impulses close together can turn a corner that one would cut, and its drifts with it.
         let merged = if scene.is_passive() { 0.0 } else { MERGED };

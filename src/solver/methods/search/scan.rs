@@ -3,7 +3,7 @@
 
 use super::effects::Cut;
 use super::motion::{Coast, Motion};
-use super::scene::{Avoided, Held, Probe, Scene};
+use super::scene::{Avoided, Probe, Scene};
 use super::track::{Vector, View};
 use crate::dense::{self, vectorised};
 use crate::problem::requirement::chord::Chord;
@@ -51,11 +51,11 @@ fn coasts_in(motion: &Motion, from: f64, to: f64) -> impl Iterator<Item = (&Coas
 }
 
 impl Scanner<'_> {
-    /// The cut at each place where a requirement is passed by more than a share of its size, deepest first.
-    pub fn breaches(&mut self, motion: &Motion, share: impl Fn(&Held) -> f64) -> Vec<Cut> {
+    /// The cut at each place where a requirement is passed by more than a `share` of its size, deepest first.
+    pub fn breaches(&mut self, motion: &Motion, share: f64) -> Vec<Cut> {
         let (scene, effects, mut found) = (self.scene, &self.scene.effects, Vec::new());
         for held in &scene.held {
-            let (floor, mut places) = (share(held) * held.unit, Vec::new());
+            let (floor, mut places) = (share * held.unit, Vec::new());
             if held.from == held.to {
                 places.push((held.from, held.from));
             }
@@ -96,7 +96,7 @@ impl Scanner<'_> {
                 let is_beside = |other: &&(f64, f64, f64, _)| (other.1 - time).abs() < BESIDE * effects.pace(*time);
                 let before = breaches[..index].last().filter(is_beside).is_some_and(|other| other.0 >= *depth);
                 let after = breaches.get(index + 1).filter(is_beside).is_some_and(|other| other.0 > *depth);
-                if *depth > share(held) && !before && !after {
+                if *depth > share && !before && !after {
                     let multiplier = held.form.facing(effects.elapsed(*time), state);
                     found.push((*depth, effects.cut_of(held.form, &multiplier, *time, *sees_until)));
                 }

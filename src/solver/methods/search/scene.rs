@@ -8,6 +8,7 @@ use super::lever::Levers;
 use super::motion::{Coast, Motion};
 use super::program::Row;
 use super::track::Track;
+use crate::chebyshev::time_at;
 use crate::dense;
 use crate::error::Result;
 use crate::problem::Problem;
@@ -46,7 +47,6 @@ pub struct Held<'a> {
     pub track: Track,
     /// The size of its slack.
     pub unit: f64,
-    pub is_hold: bool,
 }
 
 /// A zone to stay out of.
@@ -55,7 +55,7 @@ pub struct Avoided<'a> {
     pub from: f64,
     pub to: f64,
     pub track: Track,
-    /// About the impulse that moves the offset by 1 in half the pace.
+    /// About the impulse that moves the offset by 1 in half the pace, along its slowest axis.
     pub impulse: f64,
 }
 
@@ -68,8 +68,15 @@ pub struct Probe {
 }
 
 impl<'a> Scene<'a> {
-    /// `units` has the size of the slack of each of [`Problem::requirements`].
-    pub fn new(moment: &MomentProblem<'a>, rules: BurnRules, units: &[f64], tolerance: f64) -> Result<Self> {
+    /// `units` has the size of the slack of each of [`Problem::requirements`]. Impulses only chatter about a hold that needs
+    /// thrust, so if plans will have arcs, a hold is kept only at the ends of so many `parts_of_hold`.
+    pub fn new(
+        moment: &MomentProblem<'a>,
+        rules: BurnRules,
+        units: &[f64],
+        tolerance: f64,
+        parts_of_hold: Option<usize>,
+    ) -> Result<Self> {
         let (problem, mut held) = (moment.problem, Vec::new());
         let effects = Effects::new(problem)?;
         let mut fixed_rows = target_rows(moment, &effects);
@@ -80,9 +87,15 @@ impl<'a> Scene<'a> {
             if is_fixed && !is_mirror {
                 fixed_rows.push(Row::State { cut: effects.cut_of(form, &[1.0], from, from).into(), is_equality });
             }
-            if !(is_fixed && form.is_instant()) {
+            let parts = parts_of_hold.filter(|_| is_equality && !form.is_instant());
+            for part in (1..=parts.unwrap_or(0)).filter(|_| !is_mirror) {
+                let time = time_at(from, form.to, 2.0 * part as f64 / parts.unwrap_or(1) as f64 - 1.0);
+                fixed_rows
+                    .push(Row::State { cut: effects.cut_of(form, &[1.0], time, time.next_down()).into(), is_equality });
+            }
+            if !(is_fixed && form.is_instant()) && parts.is_none() {
                 let track = Track::new(&effects, Some(form).filter(|form| !form.is_instant()), 0);
-                held.push(Held { form, from, to: form.to, track, unit, is_hold: is_equality });
+                held.push(Held { form, from, to: form.to, track, unit });
             }
         }
         let avoided = |(zone, (from, to)): (&'a Zone, _)| {
@@ -105,7 +118,7 @@ impl<'a> Scene<'a> {
             tolerance,
             cost_of_input,
             drift_margin: 0.0,
-            needs_arcs: false,
+            needs_arcs: parts_of_hold.is_some(),
         })
     }
 
@@ -160,10 +173,9 @@ fn impulse_across(effects: &Effects, zone: &Zone, from: f64) -> f64 {
         axes.chunks(size).skip(1).map(|axis| effects.cut_of(zone.form_at(time), axis, time, time)).collect();
     let earlier = (time - effects.pace(time) / 2.0).max(start);
     let kicks: Vec<_> = dense::identity(m).chunks(m).map(|u| effects.kick(earlier, u)).collect();
-    let gains = cuts.iter().flat_map(|cut| kicks.iter().map(|kick| (cut.scale * cut.gain(kick)).abs()));
     // Where B is zero just then, the most that any time does will serve.
-    let most = cuts.iter().map(|cut| cut.scale).fold(0.0, f64::max);
-    1.0 / gains.fold(LEAST_GAIN * most, f64::max)
+    let gain = |cut: &Cut| kicks.iter().map(|kick| cut.gain(kick).abs()).fold(LEAST_GAIN, f64::max) * cut.scale;
+    1.0 / cuts.iter().map(gain).fold(f64::INFINITY, f64::min)
 }
 
 /// What the target asks of the states that a plan can move. The presolve has looked at the others.

@@ -7,6 +7,7 @@ use super::motion::Motion;
 use super::scene::Scene;
 use crate::dense;
 use crate::problem::gauge::Input;
+use crate::solver::certificate::allows_size;
 use crate::solver::controls::{Controls, Impulse};
 use crate::solver::settings::BURN_RULE;
 
@@ -148,16 +149,15 @@ pub fn gathered<'a>(scene: &Scene, atoms: impl Iterator<Item = Used<'a>>) -> Vec
     let is_one = |a: &Used, b: &Used| {
         let (from, to) = (a.1.kick.time, b.1.kick.time);
         let reach = if scene.rules.times.is_some() { 0.0 } else { ONE_BURN * scene.effects.pace(from) };
-        to - from <= reach && a.1.span == b.1.span && !scene.barriers.parts(from, to)
+        to - from <= reach && a.1.span == b.1.span && scene.barriers.wall_between(from, to).is_none()
     };
     atoms.chunk_by(is_one).filter_map(|group| Burn::of_atoms(scene, group.iter().copied())).collect()
 }
 
 pub fn obeys_rules(scene: &Scene, burns: &[Burn]) -> bool {
     let rules = &scene.rules;
-    let sizes = (1.0 - BURN_RULE) * rules.min_size..=(1.0 + BURN_RULE) * rules.max_size;
     rules.max_count.is_none_or(|most| burns.len() <= most)
-        && burns.iter().all(|burn| sizes.contains(&burn.size(scene)))
+        && burns.iter().all(|burn| allows_size(rules, burn.size(scene)))
         && burns.windows(2).all(|pair| pair[1].time - pair[0].time >= scene.spacing())
 }
 
@@ -166,7 +166,8 @@ pub fn obeys_rules(scene: &Scene, burns: &[Burn]) -> bool {
 pub fn conformed(scene: &Scene, burns: Vec<Burn>, share: f64) -> Vec<Burn> {
     let (rules, mut burns) = (&scene.rules, in_order(burns));
     burns.dedup_by(|next, kept| {
-        let is_near = next.time - kept.time <= scene.spacing() / 2.0;
+        let is_near = next.time - kept.time <= scene.spacing() / 2.0
+            && scene.barriers.wall_between(kept.time, next.time).is_none();
         if is_near {
             *kept = kept.merged(scene, next);
         }
@@ -217,14 +218,17 @@ pub fn one_fewer(scene: &Scene, mut burns: Vec<Burn>) -> Vec<Burn> {
 /// Each pushed later until it is far enough from the one before, and then earlier until all are in the horizon.
 fn spaced(scene: &Scene, burns: &[Burn]) -> Option<Vec<Burn>> {
     let (mut times, spacing) = (Vec::<f64>::new(), scene.spacing_of_plans());
+    let blur = scene.problem.setting.horizon.resolution().min(spacing) / 2.0;
     for burn in burns {
         let earliest = times.last().map_or(burn.time, |last| burn.time.max(last + spacing));
         times.push(scene.levers.earliest(earliest).unwrap_or(earliest));
     }
-    let mut latest = scene.horizon().1;
+    let mut next = f64::INFINITY;
     for time in times.iter_mut().rev() {
-        *time = scene.levers.latest(time.min(latest))?;
-        latest = *time - spacing;
+        // A time that fits is left alone, since going back by the spacing may round to before the start.
+        let latest = if *time + spacing <= next { *time } else { next - spacing };
+        *time = scene.levers.latest(latest.max(scene.horizon().0)).filter(|_| latest >= scene.horizon().0 - blur)?;
+        next = *time;
     }
     Some(burns.iter().zip(times).map(|(burn, time)| burn.at(scene, time)).collect())
 }

@@ -6,6 +6,7 @@ use fastrand::Rng;
 
 use super::guide::Guide;
 use super::node::Node;
+use super::program::Row;
 use super::region::Count;
 use super::scene::Scene;
 use super::schedule::{self, Burn};
@@ -70,15 +71,40 @@ pub fn changed(scene: &Scene, random: &mut Rng, burns: &[Burn]) -> Vec<Burn> {
     schedule::conformed(scene, burns, 0.0)
 }
 
-/// With two more burns soon after the start, in any directions, that take the chaser a zone's size or so off its way. They
-/// need not reach the target: they only turn the planes of the first step.
+/// With two more burns soon after the start, in any directions, that take the chaser a zone's size or so off its way. The
+/// others make up for them.
 pub fn detour(scene: &Scene, random: &mut Rng, burns: &[Burn]) -> Vec<Burn> {
-    let (mut burns, zone) = (burns.to_vec(), random.usize(..scene.zones.len()));
+    let (mut burns, others, zone) = (burns.to_vec(), burns.len(), random.usize(..scene.zones.len()));
     let (start, end) = (scene.horizon().0, scene.zones[zone].to);
     let pace = scene.effects.pace(start).min(end - start);
     for share in [0.0, between(random, (0.1, 0.7))] {
         let length = between(random, DETOUR) * scene.zones[zone].impulse;
         burns.extend(any_burn(scene, random, start + share * pace, length));
     }
-    schedule::conformed(scene, burns, 0.0)
+    let aside = burns.split_off(others);
+    let (none, last) = (vec![0.0; scene.problem.sizes().1], scene.horizon().1);
+    burns.extend(
+        [0.0, between(random, (0.1, 0.7))]
+            .iter()
+            .filter_map(|share| Burn::near(scene, last - share * pace, None, &none)),
+    );
+    let changes = making_up(scene, &burns, &aside);
+    let changed = burns.iter().zip(changes.chunks(none.len())).filter_map(|(burn, change)| {
+        Burn::near(scene, burn.time, Some(burn.span), &dense::difference(&burn.u, change))
+    });
+    schedule::conformed(scene, changed.chain(aside).collect(), 0.0)
+}
+
+/// The least inputs at the times of some `burns` that do to the fixed rows what some others do.
+fn making_up(scene: &Scene, burns: &[Burn], others: &[Burn]) -> Vec<f64> {
+    let (axes, m) = (dense::identity(scene.problem.sizes().1), scene.problem.sizes().1);
+    let cuts = || scene.fixed_rows.iter().filter_map(Row::cut);
+    let gains = |time: f64, u: &[f64]| {
+        let kick = scene.effects.kick(time, u);
+        cuts().map(move |cut| cut.gain(&kick))
+    };
+    let mut goal = vec![0.0; cuts().count()];
+    others.iter().for_each(|burn| goal.iter_mut().zip(gains(burn.time, &burn.u)).for_each(|(sum, gain)| *sum += gain));
+    let columns: Vec<f64> = burns.iter().flat_map(|burn| axes.chunks(m).flat_map(|u| gains(burn.time, u))).collect();
+    dense::least_change(&columns, &goal).unwrap_or_else(|| vec![0.0; burns.len() * m])
 }

@@ -7,16 +7,16 @@
 use super::effects::Atom;
 use super::guide::Guide;
 use super::lever::Lever;
-use super::node::BREACH_OF_HOLD;
 use super::pricing::{Dual, Rigour};
 use super::program::{Column, Program, Row, Slot};
 use super::scan::Scanner;
-use super::scene::{Held, Scene};
+use super::scene::Scene;
 use super::schedule::{self, Burn};
 use super::tangents::{Leeway, Tangents};
 use super::work::Work;
 use crate::dense;
 use crate::problem::gauge::Input;
+use crate::solver::settings::BURN_RULE;
 
 // All of these are empirical.
 /// The planes of the reference are there from the start where it is within this share of a zone's size of the zone.
@@ -25,6 +25,8 @@ const NEAR_ZONE: f64 = 0.1;
 const OF_GAP: f64 = 0.4;
 /// The first columns of a steered burn are tilted by so many times the root of the accuracy.
 const TILT: f64 = 6.0;
+/// See [`most_size`].
+const ROOM_TO_TURN: f64 = 0.02;
 const MOST_ROUNDS: usize = 60;
 /// Planes that contradict each other would call for ever more of them, so a step ends after so many rounds that pay for some.
 const MOST_ENTERING_ROUNDS: usize = 6;
@@ -85,7 +87,7 @@ pub fn take(scene: &Scene, burns: &[Burn], leeways: &[Leeway], cuts: &[Row], set
     let slot = |burn: &Burn| {
         // Thrusters may make up a least size by firing against each other, so for them that is convex.
         let least = if burn.firings.is_empty() || burn.size(scene) == 0.0 { 0.0 } else { scene.rules.min_size };
-        Slot { from: burn.time, to: burn.time, least, most: scene.rules.max_size }
+        Slot { from: burn.time, to: burn.time, least, most: most_size(scene, burn) }
     };
     let slots: Vec<Slot> = burns.iter().map(slot).collect();
     let levers: Vec<Lever> = burns.iter().map(|burn| Lever::at(&scene.effects, burn.time, burn.span)).collect();
@@ -144,12 +146,20 @@ fn is_deep(row: &Row, shortfall: f64) -> bool {
 }
 
 fn add_broken_rows(program: &mut Program, scanner: &mut Scanner, tangents: &Tangents, settings: Settings) {
-    let (motion, has_arcs) = (program.motion(), program.scene.needs_arcs);
-    let share = |held: &Held| if held.is_hold && has_arcs { BREACH_OF_HOLD } else { settings.breach };
-    let cuts =
-        scanner.breaches(&motion, share).into_iter().map(|cut| Row::State { cut: cut.into(), is_equality: false });
+    let motion = program.motion();
+    let cuts = scanner
+        .breaches(&motion, settings.breach)
+        .into_iter()
+        .map(|cut| Row::State { cut: cut.into(), is_equality: false });
     let rows: Vec<Row> = cuts.chain(tangents.rows(scanner, &motion, tangents.level - settings.entry)).collect();
     rows.iter().for_each(|row| _ = program.add_if_broken(row));
+}
+
+/// A steered burn that must reach the tangent of the least size cannot turn within a greatest size that is much the same.
+/// It gets some room, and the tangent of the greatest size instead; what it then has too much is of second order.
+fn most_size(scene: &Scene, burn: &Burn) -> f64 {
+    let is_steered = scene.effects.span(burn.span).gauge.smooth().is_some();
+    scene.rules.max_size.max(f64::from(is_steered) * (1.0 + ROOM_TO_TURN) * scene.rules.min_size)
 }
 
 /// The columns that make a burn as it is and some beside those, and the row of its least size.
@@ -171,6 +181,10 @@ fn add_burn(program: &mut Program, slot: usize, burn: &Burn, accuracy: f64) {
     if scene.rules.min_size > 0.0 && burn.firings.is_empty() && burn.size(scene) > 0.0 {
         let (mut along, weight) = (gauge.facing(&burn.u), program.weight(slot));
         dense::scale(&mut along, weight);
+        if most_size(scene, burn) > scene.rules.max_size {
+            let along = along.iter().map(|entry| -entry).collect();
+            program.add_row(Row::Input { slot, along, bound: -weight * scene.rules.max_size });
+        }
         program.add_row(Row::Input { slot, along, bound: weight * scene.rules.min_size });
     }
 }
@@ -214,7 +228,8 @@ fn read(program: &Program, old: &[Burn], leeways: &[Leeway], settings: Settings)
         let time = [leeway.earliest, leeway.latest].into_iter().find(is_near).unwrap_or(burn.time + delay);
         burn.time = time.clamp(leeway.earliest, leeway.latest);
     }
-    let (mut is_met, mut is_safe) = (true, true);
+    let most = scene.rules.max_size * (1.0 + (BURN_RULE / 2.0).max(settings.breach));
+    let (mut is_met, mut is_safe) = (burns.iter().all(|burn| burn.size(scene) <= most), true);
     for (index, shortfall) in program.tableau.shortfalls().filter(|row| row.1 > MET * program.cost()) {
         match &program.rows[index] {
             Row::Tangent { cut, .. } => {
