@@ -292,7 +292,7 @@ fn requirements(plan: &Plan) -> Result<Vec<Chart>> {
 fn clearance(plan: &Plan, zone: &Zone, (from, to): (f64, f64)) -> Result<Chart> {
     let (problem, mut title) = (plan.problem(), zone.label.to_string());
     title[..1].make_ascii_uppercase();
-    let mut chart = in_time(problem, &title, "distance from its centre, in its own size".into());
+    let mut chart = in_time(problem, &title, "distance, in its own size".into());
     let offset = zone.offset_along(&plan.state_path()?.curve, from - problem.origin(), to - problem.origin());
     let offset = samples(problem, &offset.map_err(|failure| explain(problem, failure))?);
     chart.add("forbidden", Style::Area, LIMIT, [(from, 0.0), (from, 1.0), (to, 1.0), (to, 0.0)]);

@@ -44,6 +44,7 @@ impl Plan {
         page.facts(&summary.facts);
         let explanation = match self.status() {
             Status::Infeasible => "There is no plan. These show the coast from the initial state.",
+            _ if self.search().is_some() => "There is no primer to show, since the bound rests on a search.",
             _ if problem.max_acceleration().is_some() => "The engine fires where the primer is above its limit of 1.",
             _ => "A plan is optimal when the primer never passes 1 and every burn is where it reaches 1.",
         };

@@ -171,7 +171,7 @@ pub fn solve(verifier: &mut Verifier, log: &mut Log, options: &Options, earlier:
     Ok(record)
 }
 
-/// The convex problem comes first where the plan may need arcs, since its optimum says whether it does. Else it comes last,
+/// The convex problem comes first where the search asks for that. Else it comes last,
 /// if the search has found nothing: its proof that there is no plan names what conflicts.
 fn solve_by_search(
     verifier: &mut Verifier,
@@ -185,7 +185,7 @@ fn solve_by_search(
         return Ok(infeasible.made_by("a test of the boundary values"));
     }
     let is_harder = problem.is_constrained() || problem.max_acceleration().is_some();
-    let is_convex_first = search::may_need_arcs(problem, options.tolerance_for(problem).gap)
+    let is_convex_first = search::wants_convex_plan(problem, options.tolerance_for(problem).gap)?
         && (options.effort != Effort::Local || earlier.is_none());
     let convex = match is_convex_first {
         true => solve_convex_problem(verifier, log, options, relaxed, earlier)?,
@@ -202,7 +202,10 @@ fn solve_by_search(
     if unsearched.is_decided() && is_as_asked {
         return Ok(unsearched);
     }
-    let searched = search::solve(verifier, log, options, &convex, earlier)?.or_better(unsearched);
+    let mut searched = search::solve(verifier, log, options, &convex, earlier)?;
+    if searched.gap.is_none() && unsearched.gap.is_some() {
+        searched = verify_again(verifier, log, &convex)?;
+    }
     if searched.gap.is_none() && is_harder && !is_convex_first && !log.must_stop() {
         let mut own = Verifier::of_relaxation(verifier.moment(), options.tolerance_of_relaxation(problem));
         let convex = solve_convex_problem(&mut own, log, options, relaxed, None);

@@ -342,6 +342,13 @@ fn impulses_alone_keep_a_box_that_arcs_would_ride() {
 }
 
 #[test]
+fn weeks_in_a_box_are_flown_in_impulses_of_a_least_size() {
+    assert_brackets(&solved(&(text("missions/drag-box-month") + "\n[burns]\nimpulsive = true")), 0.5020622);
+    let plan = solved(&(text("missions/drag-box-week") + "\n[burns]\nmin_size = \"10 mm/s\""));
+    assert!(plan.status() == Status::Optimal && plan.impulses().len() <= 10, "{plan}");
+}
+
+#[test]
 fn zones_and_rules_go_with_windows_weights_thrusters_and_other_models() {
     let thrusters = "thrusters = [[1, 0.2], [-1, 0.2], [0, -1]]\nweight = \"1 + t / 20\"";
     let more = "[[keep_out]]\nradius = 1.5\n[[windows]]\nfrom = 4\nto = 7\nburns = false\n[burns]\nmin_size = 0.3\nmax_count = 4";

@@ -4,11 +4,11 @@ use fastrand::Rng;
 use rayon::prelude::*;
 
 use super::arcs;
-use super::guide::Guide;
 use super::node::Node;
 use super::polish::{Draft, FINE_BREACHES, Polisher};
 use super::scan::Scanner;
 use super::scene::Scene;
+use super::scenes::Scenes;
 use super::schedule::{self, Burn};
 use super::starts::{self, Start};
 use super::work::Work;
@@ -47,7 +47,8 @@ pub struct Finder<'a> {
 }
 
 impl<'a> Finder<'a> {
-    pub fn new(scene: &'a Scene<'a>, loose: &'a Scene<'a>, verifier: &'a Verifier<'a>, relaxed: &'a Record) -> Self {
+    pub fn new(scenes: &'a Scenes<'a>, verifier: &'a Verifier<'a>, relaxed: &'a Record) -> Self {
+        let (scene, loose) = (scenes.for_plans(), scenes.for_guides());
         let (root, work) = (schedule::of_controls(scene, &relaxed.controls()), Work::default());
         Self {
             scene,
@@ -76,19 +77,8 @@ impl<'a> Finder<'a> {
             nodes.map(|node| kind(&node)(starts::of_node(scene, &node, random.f64()))).collect();
         let mut scanner = Scanner { scene, effort: 0 };
         while starts.len() < STARTS {
-            let best = self.draft.as_ref().map_or(&self.root, |best| &best.burns);
-            // Under a passive zone a random change is all but never safe, and the polish cannot make it so.
-            let is_change = !scene.is_passive() || !scene.rules.are_convex() && self.draft.is_some() && random.bool();
-            let spiral = (!is_change).then(|| Guide::spiral(&mut scanner, random, &self.root)).flatten();
-            starts.push(match spiral {
-                Some(guide) => Start::Guide(guide),
-                None if !scene.zones.is_empty() && !is_change
-                    || !scene.is_passive() && !scene.zones.is_empty() && random.bool() =>
-                {
-                    Start::Burns(starts::detour(scene, random, &self.root))
-                }
-                None => Start::Burns(starts::changed(scene, random, best)),
-            });
+            let best = self.draft.as_ref().map(|best| &best.burns[..]);
+            starts.push(starts::any(&mut scanner, random, &self.root, best));
         }
         self.work += Work::of_scans(&scanner);
         starts
@@ -98,7 +88,7 @@ impl<'a> Finder<'a> {
     pub fn hasten(&mut self, log: &mut Log, burns: Vec<Burn>) -> Result<Vec<Burn>> {
         log.enter(StageName::Polish);
         let mut polisher = Polisher { is_hasty: true, ..Polisher::new(self.scene, log) };
-        let draft = polisher.descend(burns, f64::INFINITY);
+        let draft = polisher.descend(schedule::with_spares(self.scene, burns), f64::INFINITY);
         let exact = draft.is_kept.then(|| polisher.finish(&draft, FINE_BREACHES[0]));
         self.work += polisher.work;
         if let Some(exact) = exact
@@ -208,6 +198,15 @@ impl<'a> Finder<'a> {
         let plan = arcs::realise(self.scene, self.verifier.moment(), log, self.relaxed, reference, most_references)?;
         self.work += Work::of_convex_rounds(log.iterations() - before);
         plan.map_or(Ok(false), |plan| self.offer(log, plan, self.cost()))
+    }
+
+    /// Starts from the plan of a problem near this one.
+    pub fn take_up(&mut self, log: &mut Log, plan: &Controls) -> Result<bool> {
+        if self.scene.needs_arcs && !plan.arcs.is_empty() {
+            return self.mend(log, plan);
+        }
+        let burns = schedule::conformed(self.scene, schedule::of_controls(self.scene, plan), 0.0);
+        self.polish(log, vec![Start::Burns(burns)])
     }
 
     /// The least change to the burns of a plan that makes it one of this problem, if that is small.

@@ -6,14 +6,14 @@
 //!
 //! | File | Job |
 //! |---|---|
-//! | `effects`, `lever`, `track`, `barriers`, `scene` | The problem as tables: atoms and cuts; where burns may be; requirements along a coast |
+//! | `effects`, `lever`, `track`, `barriers`, `scene`, `scenes` | The problem as tables: atoms and cuts; where burns may be; requirements along a coast |
 //! | `motion`, `scan` | A plan as coasts; where it breaks a requirement or nears a zone |
 //! | `program`, `pricing`, `work` | The linear program; its new columns and its bound; the count of work |
 //! | `region`, `sector`, `node`, `branching`, `tree` | The branch and bound |
 //! | `schedule`, `tangents`, `step`, `progress`, `polish`, `thin` | The polish, from any burns to an exact plan of few |
 //! | `starts`, `guide` | What it starts from |
 //! | `arcs` | From impulses to arcs, by the constrained method |
-//! | `finder`, `course` | The best plan so far; what runs in a solve |
+//! | `finder`, `turns`, `course` | The best plan so far; the loop of the tree and the polish; what runs in a solve |
 
 mod arcs;
 mod barriers;
@@ -32,6 +32,7 @@ mod progress;
 mod region;
 mod scan;
 mod scene;
+mod scenes;
 mod schedule;
 mod sector;
 mod starts;
@@ -40,6 +41,8 @@ mod tangents;
 mod thin;
 mod track;
 mod tree;
+mod turns;
 mod work;
 
-pub use course::{may_need_arcs, refit, solve};
+pub use course::{refit, solve};
+pub use scenes::wants_convex_plan;

@@ -19,8 +19,10 @@ const GROWTH: f64 = 1.4;
 const SHRINKING: f64 = 0.5;
 /// After a step that is taken back, every reach is this share of what it was.
 const RETREAT: f64 = 0.3;
+/// The step that follows a guide is solved this roughly, and one that is to change little more roughly still.
 const GUIDED_ACCURACY: f64 = 0.03;
 const MENDING_ACCURACY: f64 = 0.1;
+/// Of one polish.
 const MOST_WORK: Work = Work(5e8);
 /// A step adds no more than so many burns, or half as many as there are.
 const NEW_BURNS: usize = 4;

@@ -3,9 +3,10 @@
 
 use super::effects::Cut;
 use super::motion::{Coast, Motion};
-use super::scene::{Avoided, Probe, Scene};
+use super::scene::{Avoided, Held, Probe, Scene};
 use super::track::{Vector, View};
 use crate::dense::{self, vectorised};
+use crate::estimate::Estimate;
 use crate::problem::requirement::chord::Chord;
 use crate::problem::requirement::slack;
 
@@ -14,6 +15,7 @@ const BESIDE: f64 = 0.02;
 const SAME_DISTANCE: f64 = 1e-9;
 /// A dip takes as much effort as so many parts of a track: it is climbed to, and it becomes a cut. Empirical.
 pub const PARTS_OF_DIP: usize = 12;
+const MOST_BREACHES: usize = 32;
 const EARLIER_PROBES: i32 = 10;
 
 /// A place where the offset from a zone is locally shortest.
@@ -21,6 +23,26 @@ const EARLIER_PROBES: i32 = 10;
 pub struct Dip {
     pub time: f64,
     pub distance: f64,
+}
+
+#[derive(Clone, Copy)]
+struct Breach {
+    time: f64,
+    sees_until: f64,
+    depth: f64,
+}
+
+/// Of some breaches in order of time, those that are worth a cut.
+fn telling(scene: &Scene, mut breaches: Vec<Breach>) -> Vec<Breach> {
+    // An end of a part or of a coast is often on the slope of a breach that goes on beyond it.
+    breaches.dedup_by(|next, kept| {
+        let is_beside = next.time - kept.time < BESIDE * scene.effects.pace(kept.time);
+        *kept = if is_beside && next.depth > kept.depth { *next } else { *kept };
+        is_beside
+    });
+    // A motion that has strayed for weeks breaks a requirement in every orbit, and a few cuts bring it back.
+    let groups = breaches.chunks(breaches.len().div_ceil(MOST_BREACHES).max(1));
+    groups.filter_map(|group| group.iter().copied().max_by(|a, b| a.depth.total_cmp(&b.depth))).collect()
 }
 
 /// Looks along the motions of one program, and counts the parts of tracks that it has looked at.
@@ -51,59 +73,56 @@ fn coasts_in(motion: &Motion, from: f64, to: f64) -> impl Iterator<Item = (&Coas
 }
 
 impl Scanner<'_> {
-    /// The cut at each place where a requirement is passed by more than a `share` of its size, deepest first.
+    /// The cuts at the places where a requirement is passed by more than a `share` of its size.
     pub fn breaches(&mut self, motion: &Motion, share: f64) -> Vec<Cut> {
-        let (scene, effects, mut found) = (self.scene, &self.scene.effects, Vec::new());
+        let (scene, effects, mut cuts) = (self.scene, &self.scene.effects, Vec::new());
         for held in &scene.held {
-            let (floor, mut places) = (share * held.unit, Vec::new());
-            if held.from == held.to {
-                places.push((held.from, held.from));
-            }
-            for (coast, interval) in coasts_in(motion, held.from, held.to) {
-                let mut vector = Vector::new();
-                self.effort += vectorised(
-                    #[inline(always)]
-                    || {
-                        held.track.follow(
-                            effects,
-                            [coast],
-                            interval,
-                            #[inline(always)]
-                            |view, [z]| {
-                                view.vector(z, &mut vector);
-                                let dips = slack::dips(&vector, floor).into_iter().map(|dip| dip.x);
-                                for x in view.among(dips).filter(|&x| slack::depth_at(&vector, x) > floor) {
-                                    let time = clock(scene, view, x, interval);
-                                    places.push((time, seen(time, interval)));
-                                }
-                            },
-                        )
-                    },
-                );
-            }
-            places.sort_by(|a, b| a.partial_cmp(b).unwrap_or(std::cmp::Ordering::Equal));
-            places.dedup();
-            self.effort += PARTS_OF_DIP * places.len();
-            let breach = |&(time, sees_until): &(f64, f64)| {
-                let (state, elapsed) = (motion.after(sees_until).state(effects, time), effects.elapsed(time));
-                let value =
-                    dense::difference(&dense::apply(&held.form.rows.at(elapsed), &state), &held.form.bound.at(elapsed));
-                ((dense::length(&value[1..]) - value[0]) / held.unit, time, sees_until, state)
-            };
-            let breaches: Vec<_> = places.iter().map(breach).collect();
-            for (index, (depth, time, sees_until, state)) in breaches.iter().enumerate() {
-                // An end of a part or of a coast is often on the slope of a breach that goes on beyond it.
-                let is_beside = |other: &&(f64, f64, f64, _)| (other.1 - time).abs() < BESIDE * effects.pace(*time);
-                let before = breaches[..index].last().filter(is_beside).is_some_and(|other| other.0 >= *depth);
-                let after = breaches.get(index + 1).filter(is_beside).is_some_and(|other| other.0 > *depth);
-                if *depth > share && !before && !after {
-                    let multiplier = held.form.facing(effects.elapsed(*time), state);
-                    found.push((*depth, effects.cut_of(held.form, &multiplier, *time, *sees_until)));
-                }
+            for Breach { time, sees_until, .. } in telling(scene, self.breaches_of(held, motion, share * held.unit)) {
+                let multiplier =
+                    held.form.facing(effects.elapsed(time), &motion.after(sees_until).state(effects, time));
+                cuts.push(effects.cut_of(held.form, &multiplier, time, sees_until));
             }
         }
-        found.sort_by(|a, b| b.0.total_cmp(&a.0));
-        found.into_iter().map(|(_, cut)| cut).collect()
+        self.effort += (PARTS_OF_DIP + effects.sections.len() / 4) * cuts.len();
+        cuts
+    }
+
+    /// In order of time.
+    fn breaches_of(&mut self, held: &Held, motion: &Motion, floor: f64) -> Vec<Breach> {
+        let (scene, mut found, mut vector) = (self.scene, Vec::new(), Vector::new());
+        if held.from == held.to {
+            let (time, state) = (held.from, motion.after(held.from).state(&scene.effects, held.from));
+            let value = held.form.at(scene.effects.elapsed(time), &Estimate::exact(state.to_vec()));
+            found.push(Breach { time, sees_until: time, depth: slack::depth_at(&value.series, 0.0) });
+        }
+        for (coast, interval) in coasts_in(motion, held.from, held.to) {
+            self.effort += vectorised(
+                #[inline(always)]
+                || {
+                    held.track.follow(
+                        &scene.effects,
+                        [coast],
+                        interval,
+                        #[inline(always)]
+                        |view, [z]| {
+                            view.vector(z, &mut vector);
+                            for x in view.among(slack::dips(&vector, floor).into_iter().map(|dip| dip.x)) {
+                                let time = clock(scene, view, x, interval);
+                                found.push(Breach {
+                                    time,
+                                    sees_until: seen(time, interval),
+                                    depth: slack::depth_at(&vector, x),
+                                });
+                            }
+                        },
+                    )
+                },
+            );
+        }
+        found.retain(|breach| breach.depth > floor);
+        self.effort += 2 * found.len();
+        found.sort_by(|a, b| a.time.total_cmp(&b.time).then(a.sees_until.total_cmp(&b.sees_until)));
+        found
     }
 
     /// The dips under `ceiling` of the chord between the drifts of two coasts, or of the drift of one, in an interval.

@@ -13,6 +13,7 @@ use crate::solver::settings::BURN_RULE;
 
 /// Atoms that follow each other within this share of the pace are one burn. Empirical.
 const ONE_BURN: f64 = 0.03;
+const SPARES: usize = 6;
 
 #[derive(Debug, Clone)]
 pub struct Burn {
@@ -152,6 +153,19 @@ pub fn gathered<'a>(scene: &Scene, atoms: impl Iterator<Item = Used<'a>>) -> Vec
         to - from <= reach && a.1.span == b.1.span && scene.barriers.wall_between(from, to).is_none()
     };
     atoms.chunk_by(is_one).filter_map(|group| Burn::of_atoms(scene, group.iter().copied())).collect()
+}
+
+/// With an idle burn at a few even times too, unless that could break a rule.
+pub fn with_spares(scene: &Scene, mut burns: Vec<Burn>) -> Vec<Burn> {
+    let ((start, end), none) = (scene.horizon(), vec![0.0; scene.problem.sizes().1]);
+    let times =
+        (0..=SPARES).filter(|_| scene.rules.are_convex()).map(|k| start + (end - start) * k as f64 / SPARES as f64);
+    for spare in times.filter_map(|time| Burn::near(scene, time, None, &none)) {
+        if burns.iter().all(|burn| (burn.time - spare.time).abs() > ONE_BURN * scene.effects.pace(spare.time)) {
+            burns.push(spare);
+        }
+    }
+    in_order(burns)
 }
 
 pub fn obeys_rules(scene: &Scene, burns: &[Burn]) -> bool {

@@ -8,6 +8,7 @@ use super::guide::Guide;
 use super::node::Node;
 use super::program::Row;
 use super::region::Count;
+use super::scan::Scanner;
 use super::scene::Scene;
 use super::schedule::{self, Burn};
 use crate::dense;
@@ -48,8 +49,22 @@ pub fn any_burn(scene: &Scene, random: &mut Rng, time: f64, length: f64) -> Opti
     Burn::near(scene, time, None, &u)
 }
 
+/// A random start. `root` are burns that reach the target, and `best` those of the best plan so far.
+pub fn any(scanner: &mut Scanner, random: &mut Rng, root: &[Burn], best: Option<&[Burn]>) -> Start {
+    let scene = scanner.scene;
+    // Under a passive zone a random change is all but never safe, and only rules on burns make it worth a try.
+    let is_guided = scene.is_passive() && (scene.rules.are_convex() || best.is_none() || random.bool());
+    if is_guided {
+        Guide::spiral(scanner, random, root).map_or_else(|| Start::Burns(detour(scene, random, root)), Start::Guide)
+    } else if !scene.zones.is_empty() && !scene.is_passive() && random.bool() {
+        Start::Burns(detour(scene, random, root))
+    } else {
+        Start::Burns(changed(scene, random, best.unwrap_or(root)))
+    }
+}
+
 /// With one burn dropped, added, split in two or moved.
-pub fn changed(scene: &Scene, random: &mut Rng, burns: &[Burn]) -> Vec<Burn> {
+fn changed(scene: &Scene, random: &mut Rng, burns: &[Burn]) -> Vec<Burn> {
     let (mut burns, time) = (burns.to_vec(), between(random, scene.horizon()));
     let mean = burns.iter().map(|burn| burn.size(scene)).sum::<f64>() / burns.len().max(1) as f64;
     let chosen = (!burns.is_empty()).then(|| burns.remove(random.usize(..burns.len())));
@@ -73,7 +88,7 @@ pub fn changed(scene: &Scene, random: &mut Rng, burns: &[Burn]) -> Vec<Burn> {
 
 /// With two more burns soon after the start, in any directions, that take the chaser a zone's size or so off its way. The
 /// others make up for them.
-pub fn detour(scene: &Scene, random: &mut Rng, burns: &[Burn]) -> Vec<Burn> {
+fn detour(scene: &Scene, random: &mut Rng, burns: &[Burn]) -> Vec<Burn> {
     let (mut burns, others, zone) = (burns.to_vec(), burns.len(), random.usize(..scene.zones.len()));
     let (start, end) = (scene.horizon().0, scene.zones[zone].to);
     let pace = scene.effects.pace(start).min(end - start);

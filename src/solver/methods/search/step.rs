@@ -21,6 +21,7 @@ use crate::solver::settings::BURN_RULE;
 // All of these are empirical.
 /// The planes of the reference are there from the start where it is within this share of a zone's size of the zone.
 const NEAR_ZONE: f64 = 0.1;
+const NEAR_BOUNDARY: f64 = 1e-3;
 /// A burn shifts by no more than this share of the time to its neighbour, so that their leeways stay apart.
 const OF_GAP: f64 = 0.4;
 /// The first columns of a steered burn are tilted by so many times the root of the accuracy.
@@ -96,7 +97,10 @@ pub fn take(scene: &Scene, burns: &[Burn], leeways: &[Leeway], cuts: &[Row], set
     let tangents =
         Tangents { scene, reference, guide: settings.guide, burns: leeways, level, penalty: settings.penalty };
     let first_rows = tangents.rows(&mut scanner, &tangents.reference, level + NEAR_ZONE);
-    first_rows.into_iter().chain(cuts.iter().cloned()).for_each(|row| program.add_row(row));
+    // With no cuts to go on, those that the burns come near are likely to bind.
+    let near = if cuts.is_empty() { scanner.breaches(&tangents.reference, -NEAR_BOUNDARY) } else { Vec::new() };
+    let near = near.into_iter().map(|cut| Row::State { cut: cut.into(), is_equality: false });
+    first_rows.into_iter().chain(near).chain(cuts.iter().cloned()).for_each(|row| program.add_row(row));
     for (slot, burn) in burns.iter().enumerate() {
         add_burn(&mut program, slot, burn, settings.accuracy);
         add_shifts(&mut program, slot, burn, leeways, settings.shift_cost);
