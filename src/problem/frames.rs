@@ -161,8 +161,8 @@ impl Flow {
         end = end.min(start + CONDITION.ln() / rates.fold(0.0, |most: f64, rate| most.max(rate.abs())));
         while end > start {
             let condition = match Self::new(matrices, start, end) {
-                Ok(flow) if flow.condition() <= CONDITION => return Ok(flow),
-                Ok(flow) => flow.condition(),
+                Ok(Ok(flow)) => return Ok(flow),
+                Ok(Err(condition)) => condition,
                 Err(Failure::TooManyPieces) => break,
                 Err(_) => f64::MAX,
             };
@@ -171,7 +171,8 @@ impl Flow {
         Err(Failure::TooManyPieces)
     }
 
-    fn new(matrices: &Matrices, start: f64, end: f64) -> Result<Self, Failure> {
+    /// The frame between two times; or, if that is too long, its condition.
+    fn new(matrices: &Matrices, start: f64, end: f64) -> Result<Result<Self, f64>, Failure> {
         let n = matrices.a.channels().isqrt();
         let integrated = |direction: Direction, from: f64, to: f64| {
             let mut integrator = matrices.integrator(direction, from, dense::identity(n));
@@ -179,17 +180,15 @@ impl Flow {
         };
         let (transition, to_end) = integrated(Direction::Adjoint, end, start)?;
         let back = dense::inverse(&transition, n).ok_or(Failure::Infinite { channel: 0, time: end })?;
-        Ok(Self {
-            forward: integrated(Direction::Forward, start, end)?.1.map(|piece| piece.transposed(n)),
-            inverse: to_end.map(|piece| piece.premultiplied(&back, n)),
-        })
-    }
-
-    fn condition(&self) -> f64 {
-        let (forward, inverse) = (self.forward.magnitudes(), self.inverse.magnitudes());
-        let n = forward.len().isqrt();
-        let diagonal: Vec<f64> = dense::multiply(&forward, &inverse, n).into_iter().step_by(n + 1).collect();
-        dense::max_abs(&diagonal).min(f64::MAX)
+        let inverse = to_end.map(|piece| piece.premultiplied(&back, n));
+        // F at the end alone often shows that, and spares the second integration.
+        let least = condition(&dense::absolute(&transition), &inverse.magnitudes());
+        if least > CONDITION {
+            return Ok(Err(least));
+        }
+        let forward = integrated(Direction::Forward, start, end)?.1.map(|piece| piece.transposed(n));
+        let own = condition(&forward.magnitudes(), &inverse.magnitudes());
+        Ok(if own <= CONDITION { Ok(Self { forward, inverse }) } else { Err(own) })
     }
 
     /// The same frame so much later, with its start exactly on `start`, and without what lies past `limit`.
@@ -230,6 +229,13 @@ impl Flow {
         }
         Ok(())
     }
+}
+
+/// The largest entry on the diagonal of |F| |F^-1|, from the magnitudes of both.
+fn condition(forward: &[f64], inverse: &[f64]) -> f64 {
+    let n = forward.len().isqrt();
+    let diagonal: Vec<f64> = dense::multiply(forward, inverse, n).into_iter().step_by(n + 1).collect();
+    dense::max_abs(&diagonal).min(f64::MAX)
 }
 
 fn pace(matrices: &Matrices, drift: Option<&Piecewise>, time: f64) -> f64 {

@@ -100,8 +100,11 @@ impl Curve for Chord<'_> {
     #[inline(always)]
     fn bend(&self) -> f64 {
         let of_entry = |(first, last): (&Series, &Series)| {
-            let most = |order: i32| derivative_bound(first, order).max(derivative_bound(last, order));
-            most(1).powi(2) + most(0) * most(2)
+            let bounds =
+                |entry: &Series| [series::enclosure(entry), derivative_bound(entry, 1), derivative_bound(entry, 2)];
+            let [first, last] = [bounds(first), bounds(last)];
+            let [size, rate, bend] = std::array::from_fn(|order| first[order].max(last[order]));
+            rate * rate + size * bend
         };
         2.0 * self.first.iter().zip(self.last).map(of_entry).sum::<f64>()
     }

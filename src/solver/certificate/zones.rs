@@ -73,7 +73,7 @@ pub struct Pass {
     pub failure: Option<Failure>,
     /// Elapsed.
     pub time: f64,
-    /// A bound from below, in units of the zone's axes; and about the offset there.
+    /// In units of the zone's axes, and a bound from below unless it enters; and about the offset there.
     pub distance: f64,
     pub offset: Input,
 }
@@ -156,7 +156,10 @@ impl Watch<'_> {
     fn pass(&self, first: &Piece, last: &Piece, error: f64) -> Option<(Pass, f64)> {
         let error = error + dense::length(&first.error).max(dense::length(&last.error));
         let chord = Chord { first: &first.series, last: &last.series };
-        let (x, distance) = chord.least_distance(self.ceiling + error, ACCURACY)?;
+        // An entry that shows needs no enclosure, which is slow where the distance is small and flat.
+        let dips = chord.dips(self.ceiling.min(1.0 - ROUND_BREACH)).map(|x| (x, dense::length(&chord.at(x).0)));
+        let entry = dips.min_by(|a, b| a.1.total_cmp(&b.1));
+        let (x, distance) = entry.or_else(|| chord.least_distance(self.ceiling + error, ACCURACY))?;
         let (offset, share) = chord.at(x);
         let distance = (distance - error).max(0.0);
         Some((Pass { zone: self.index, failure: None, time: first.time(x), distance, offset }, share))
