@@ -110,7 +110,7 @@ class Case:
             self.elements[0] = self.value(self.dynamics.get("body_radius", 6378137)) + self.value(
                 self.dynamics["altitude"]
             )
-        if "target" in self.file:
+        if "state" in self.file.get("target", {}):
             self.elements[0] = np.linalg.norm(self.value(self.file["target"]["state"])[:3])
         a, e = self.elements[:2]
         if "true_anomaly" in self.dynamics:

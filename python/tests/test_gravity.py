@@ -40,7 +40,7 @@ class Flight:
 
     def first(self):
         case = self.case
-        if "target" in case.file:
+        if "state" in case.file.get("target", {}):
             target, chaser = (case.value(case.file[craft]["state"]) for craft in ["target", "spacecraft"])
             return np.concatenate([target, chaser - target])
         target = inertial(case.mu, *case.elements)
