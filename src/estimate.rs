@@ -1,6 +1,6 @@
 //! Vectors that carry an estimate of their error.
 
-use crate::dense;
+use crate::dense::{self, Vector};
 
 /// The rounding of one entry of a closed form, relative to it.
 const CLOSED_FORM_ERROR: f64 = 2.0 * f64::EPSILON;
@@ -11,24 +11,28 @@ pub const ERROR_MARGIN: f64 = 4.0;
 
 /// A vector, and the estimated error of each entry.
 #[derive(Debug, Clone)]
-pub struct Estimate {
-    pub value: Vec<f64>,
-    pub error: Vec<f64>,
+pub struct Estimate<Entries = Vector> {
+    pub value: Entries,
+    pub error: Entries,
 }
 
 impl Estimate {
-    pub fn exact(value: Vec<f64>) -> Self {
-        Self { error: vec![0.0; value.len()], value }
+    pub fn exact(value: &[f64]) -> Self {
+        Self { value: value.into(), error: dense::zeros(value.len()) }
     }
 
     /// A matrix, known to `errors`, times an exact vector.
     pub fn of_product(matrix: &[f64], errors: &[f64], vector: &[f64]) -> Self {
-        Self { value: dense::apply(matrix, vector), error: dense::apply(errors, &dense::absolute(vector)) }
+        Self {
+            value: dense::apply(matrix, vector),
+            error: errors.chunks_exact(vector.len()).map(|row| dense::dot_abs(row, vector)).collect(),
+        }
     }
 
     pub fn of_closed_form(matrix: &[f64], vector: &[f64]) -> Self {
-        let errors: Vec<f64> = matrix.iter().map(|entry| CLOSED_FORM_ERROR * entry.abs()).collect();
-        Self::of_product(matrix, &errors, vector)
+        let mut product = Self::of_product(matrix, matrix, vector);
+        dense::scale(&mut product.error, CLOSED_FORM_ERROR);
+        product
     }
 
     /// An exact matrix times this.

@@ -89,6 +89,7 @@ mod file;
 
 mod influence;
 
+mod scratch;
 mod solver;
 
 mod flight;

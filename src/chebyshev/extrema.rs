@@ -8,12 +8,15 @@ use std::f64::consts::PI;
 
 use smallvec::SmallVec;
 
-use super::series::{self, LAST, POINTS, Series, TABLES};
-use crate::dense::larger;
+use super::series::{self, LAST, Series, TABLES};
+use crate::dense::{in_registers, larger};
 
 const CELL: f64 = PI / LAST as f64;
 /// After so many halvings on one piece, a cell's enclosure stands as the bound. It is valid, only looser.
 const MOST_HALVINGS: usize = 20_000;
+/// A climb ends with a Newton step that is shorter than this, which leaves its square in the place and its cube in the height.
+const LAST_STEP: f64 = 1e-4;
+const LAST_STEP_OF_PROOF: f64 = 1e-7;
 
 /// A function on [-1, 1] whose maxima can be enclosed.
 pub trait Curve {
@@ -28,16 +31,14 @@ pub trait Curve {
 
 /// The sum of k^order |c_k|.
 #[inline(always)]
-pub fn derivative_bound(coefficients: &[f64], order: i32) -> f64 {
+pub fn derivative_bound<const LENGTH: usize>(coefficients: &[f64; LENGTH], order: i32) -> f64 {
     let mut lanes = [0.0; 4];
-    let mut degrees = [0.0, 1.0, 2.0, 3.0_f64];
-    for block in coefficients.chunks(4) {
-        for (i, c) in block.iter().enumerate() {
-            lanes[i] += degrees[i].powi(order) * c.abs();
-            degrees[i] += 4.0;
+    for (block, entries) in coefficients.as_chunks::<4>().0.iter().enumerate() {
+        for i in 0..4 {
+            lanes[i] += ((4 * block + i) as f64).powi(order) * entries[i].abs();
         }
     }
-    lanes.iter().sum()
+    in_registers(lanes).iter().sum()
 }
 
 /// A series of up to twice the usual length.
@@ -49,7 +50,7 @@ impl<const LENGTH: usize> Curve for [f64; LENGTH] {
 
     #[inline(always)]
     fn jet(&self, x: f64) -> [f64; 3] {
-        series::jet(self, x)
+        if x.abs() == 1.0 { series::jet_at_edge(self, x) } else { series::jet(self, x) }
     }
 
     #[inline(always)]
@@ -84,10 +85,16 @@ pub fn overshoot(bend: f64) -> f64 {
 /// that hid between the nodes.
 #[inline(always)]
 pub fn peaks(curve: &impl Curve, floor: f64, accuracy: Option<f64>, found: &mut Peaks) -> f64 {
+    peaks_from(curve, &curve.at_nodes(), floor, accuracy, found)
+}
+
+/// The same where the `values` at the nodes are at hand.
+#[inline(always)]
+pub fn peaks_from(curve: &impl Curve, values: &Series, floor: f64, accuracy: Option<f64>, found: &mut Peaks) -> f64 {
     found.clear();
-    let (values, bend) = (curve.at_nodes(), curve.bend());
+    let bend = curve.bend();
     let reach = floor - overshoot(bend);
-    let highest = series::max(&values);
+    let highest = series::max(values);
     if highest <= reach {
         return floor;
     }
@@ -96,22 +103,49 @@ pub fn peaks(curve: &impl Curve, floor: f64, accuracy: Option<f64>, found: &mut 
         // Flat: every point is a peak, and the ends stand for them all.
         found.extend([-1.0, 1.0].map(|x| Peak { x, value: highest, sharpness: 0.0 }));
     } else {
-        for j in 0..POINTS {
+        let last_step = if accuracy.is_some() { LAST_STEP_OF_PROOF } else { LAST_STEP };
+        let mut summits = summits(values, reach);
+        while summits != 0 {
+            let j = summits.trailing_zeros() as usize;
+            summits &= summits - 1;
             let (before, after) = (j.saturating_sub(1), (j + 1).min(LAST));
-            if values[j] > reach && (j == 0 || values[j] > values[before]) && values[j] >= values[after] {
-                found.push(climb(curve, nodes[before], nodes[j], nodes[after]));
-            }
+            found.push(climb(curve, nodes[before], top_of_parabola(values, j), nodes[after], last_step));
         }
     }
     let level = found.iter().fold(floor, |level, peak| larger(level, peak.value));
-    let bound = accuracy.map_or(level, |accuracy| enclose(curve, &values, bend, level, accuracy, found));
+    let bound = accuracy.map_or(level, |accuracy| enclose(curve, values, bend, level, accuracy, found));
     found.retain(|peak| peak.value > floor);
     bound
 }
 
+/// Bit j is set if node j is above `floor`, and is a local maximum. This takes no branches, which would be mispredicted.
+#[inline(always)]
+fn summits(values: &Series, floor: f64) -> u32 {
+    let (mut rises, mut is_high) = (1, 0);
+    for j in 0..LAST {
+        rises |= u32::from(values[j + 1] > values[j]) << (j + 1);
+    }
+    for (j, &value) in values.iter().enumerate() {
+        is_high |= u32::from(value > floor) << j;
+    }
+    rises & !(rises >> 1) & is_high
+}
+
+/// Where the parabola through a node that is a local maximum and its neighbours peaks. An end stands for itself.
+#[inline(always)]
+fn top_of_parabola(values: &Series, node: usize) -> f64 {
+    let nodes = &TABLES.nodes;
+    if node == 0 || node == LAST {
+        return nodes[node];
+    }
+    let (left, right) = (nodes[node] - nodes[node - 1], nodes[node + 1] - nodes[node]);
+    let (rise, fall) = ((values[node] - values[node - 1]) * right, (values[node] - values[node + 1]) * left);
+    nodes[node] + (rise * right - fall * left) / (2.0 * (rise + fall) + f64::MIN_POSITIVE)
+}
+
 /// Newton's method on the slope, kept inside a bracket.
 #[inline(always)]
-fn climb(curve: &impl Curve, mut low: f64, mut x: f64, mut high: f64) -> Peak {
+fn climb(curve: &impl Curve, mut low: f64, mut x: f64, mut high: f64, last_step: f64) -> Peak {
     let mut best = Peak { x, value: f64::NEG_INFINITY, sharpness: 0.0 };
     for _ in 0..50 {
         let [value, slope, curvature] = curve.jet(x);
@@ -123,7 +157,7 @@ fn climb(curve: &impl Curve, mut low: f64, mut x: f64, mut high: f64) -> Peak {
         let step = -slope / curvature;
         let is_inside = curvature < 0.0 && x + step >= low && x + step <= high;
         let sharpness = slope * x - curvature * (1.0 - x * x);
-        if is_inside && step.abs() < 1e-7 * (1.0 - x * x) {
+        if is_inside && step.abs() < last_step * (1.0 - x * x) {
             return Peak { x: x + step, value: value + slope * step / 2.0, sharpness };
         }
         let is_end = low == high;
@@ -169,7 +203,7 @@ fn enclose(curve: &impl Curve, values: &Series, bend: f64, mut level: f64, accur
         let (half, x) = (width / 2.0, -(from + width / 2.0).cos());
         let middle = curve.jet(x)[0];
         if middle > level {
-            let peak = climb(curve, -from.cos(), x, -(from + width).cos());
+            let peak = climb(curve, -from.cos(), x, -(from + width).cos(), LAST_STEP_OF_PROOF);
             level = larger(middle, peak.value);
             shelters.push(shelter(&peak));
             found.push(peak);

@@ -52,13 +52,13 @@ impl Fit {
         let mut excess = 0.0;
         let groups = piece.series.chunks_mut(self.group).zip(piece.error.chunks_mut(self.group));
         for (index, (group, errors)) in groups.enumerate() {
-            let mut scale = f64::MIN_POSITIVE / f64::EPSILON;
-            for values in group.iter() {
-                scale = larger(scale, series::max_abs(values));
-            }
-            for (values, error) in group.iter_mut().zip(errors) {
-                let size = series::max_abs(values);
+            let (mut scale, mut sizes) = (f64::MIN_POSITIVE / f64::EPSILON, dense::zeros(self.group));
+            for (size, values) in sizes.iter_mut().zip(group.iter_mut()) {
+                *size = series::max_abs(values);
+                scale = larger(scale, *size);
                 *values = series::from_values(values);
+            }
+            for ((values, error), size) in group.iter().zip(errors).zip(&sizes) {
                 let tail = series::tail(values);
                 if !(tail + *error).is_finite() {
                     return Err(Failure::Infinite { channel: index * self.group, time: piece.start });

@@ -1,7 +1,10 @@
 //! Vector functions as Chebyshev series on consecutive intervals, each with an estimate of its error.
 
+use smallvec::SmallVec;
+
 use super::series::{self, Series, TABLES};
-use crate::dense::{self, vectorised};
+use crate::dense::{self, Matrix, vectorised};
+use crate::estimate::Estimate;
 use crate::interrupt::is_interrupted;
 use crate::limits;
 
@@ -73,30 +76,20 @@ impl Piece {
         self.at(self.coordinate(time))
     }
 
+    /// The same for a matrix, with no allocation if that is small.
+    pub fn matrix_at(&self, time: f64) -> Matrix {
+        let (basis, mut values) = (series::basis(self.coordinate(time)), Matrix::from_elem(0.0, self.series.len()));
+        values.iter_mut().zip(&self.series).for_each(|(value, entry)| *value = series::dot(entry, &basis));
+        values
+    }
+
     /// Every channel at the nodes of a part of this piece. The nodes are placed in the piece's own coordinate, so
     /// the rounding of a large time adds no noise.
     pub fn values_on(&self, start: f64, end: f64) -> Vec<Series> {
-        let (from, to) = (self.coordinate(start), self.coordinate(end));
-        let mut values = vec![series::ZERO; self.series.len()];
+        let mut values = self.series.clone();
         vectorised(
             #[inline(always)]
-            || {
-                let mut rows = [series::ZERO; series::POINTS];
-                rows.copy_from_slice(&TABLES.values[..series::POINTS]);
-                if (from, to) != (-1.0, 1.0) {
-                    rows[1] = TABLES.nodes.map(|node| time_at(from, to, node));
-                    for k in 2..series::POINTS {
-                        let (x, near, mut next) = (rows[1], rows[k - 1], rows[k - 2]);
-                        next.iter_mut()
-                            .zip(x.iter().zip(&near))
-                            .for_each(|(far, (x, near))| *far = 2.0 * x * near - *far);
-                        rows[k] = next;
-                    }
-                }
-                for (target, source) in values.iter_mut().zip(&self.series) {
-                    *target = series::combine(source, &rows);
-                }
-            },
+            || to_values_between(&mut values, self.coordinate(start), self.coordinate(end)),
         );
         values
     }
@@ -107,20 +100,25 @@ impl Piece {
     }
 
     pub fn restricted(&self, start: f64, end: f64) -> Self {
+        let mut part = Self { start: start.max(self.start), end: end.min(self.end), ..self.clone() };
+        self.restrict(&mut part.series, start, end);
+        part
+    }
+
+    /// Turns series on this piece into the same functions on a part of it.
+    pub fn restrict(&self, functions: &mut [Series], start: f64, end: f64) {
         if start <= self.start && end >= self.end {
-            return self.clone();
+            return;
         }
-        let (start, end) = (start.max(self.start), end.min(self.end));
-        let mut series = self.values_on(start, end);
         vectorised(
             #[inline(always)]
             || {
-                for values in &mut series {
+                to_values_between(functions, self.coordinate(start), self.coordinate(end));
+                for values in functions {
                     *values = series::from_values(values);
                 }
             },
         );
-        Self { start, end, series, error: self.error.clone(), shape: self.shape }
     }
 
     /// The constant matrix `left` times this piece, a matrix of `inner` rows.
@@ -150,6 +148,27 @@ impl Piece {
             error: dense::transposed(&self.error, columns),
             ..*self
         }
+    }
+}
+
+/// Replaces series by their values at the nodes of [from, to], a part of [-1, 1].
+#[inline(always)]
+fn to_values_between(functions: &mut [Series], from: f64, to: f64) {
+    if (from, to) == (-1.0, 1.0) {
+        for function in functions {
+            *function = series::to_values(function);
+        }
+        return;
+    }
+    let mut rows = [[1.0; series::POINTS]; series::POINTS];
+    rows[1] = TABLES.nodes.map(|node| time_at(from, to, node));
+    for k in 2..series::POINTS {
+        let (x, near, mut next) = (rows[1], rows[k - 1], rows[k - 2]);
+        next.iter_mut().zip(x.iter().zip(&near)).for_each(|(far, (x, near))| *far = 2.0 * x * near - *far);
+        rows[k] = next;
+    }
+    for function in functions {
+        *function = series::combine(function, &rows);
     }
 }
 
@@ -234,16 +253,16 @@ impl Piecewise {
     }
 
     /// The integral of each channel over an interval, and its error.
-    pub fn integral(&self, start: f64, end: f64) -> (Vec<f64>, Vec<f64>) {
-        let (mut sum, mut error) = (vec![0.0; self.channels()], vec![0.0; self.channels()]);
+    pub fn integral(&self, start: f64, end: f64) -> Estimate {
+        let mut sum = Estimate::exact(&dense::zeros(self.channels()));
         for piece in self.overlapping(start, end) {
-            let part = piece.restricted(start, end);
-            sum.iter_mut()
-                .zip(&part.series)
-                .for_each(|(s, series)| *s += series::integral(series) * part.width() / 2.0);
-            dense::add_scaled(&mut error, part.width(), &part.error);
+            let width = end.min(piece.end) - start.max(piece.start);
+            let mut parts: SmallVec<[Series; 8]> = SmallVec::from_slice(&piece.series);
+            piece.restrict(&mut parts, start, end);
+            sum.value.iter_mut().zip(&parts).for_each(|(sum, part)| *sum += series::integral(part) * width / 2.0);
+            dense::add_scaled(&mut sum.error, width, &piece.error);
         }
-        (sum, error)
+        sum
     }
 
     /// `start`, `end`, and every edge of the `parts` between them, ascending.

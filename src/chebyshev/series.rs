@@ -7,17 +7,24 @@ use std::array::from_fn;
 use std::f64::consts::PI;
 use std::sync::LazyLock;
 
-use crate::dense::{add_scaled, larger};
+use smallvec::SmallVec;
+
+use crate::dense::{add_scaled, dot_in_lanes, in_registers, larger};
 
 pub const POINTS: usize = 24;
 pub const LAST: usize = POINTS - 1;
+const HALF: usize = POINTS / 2;
 /// Room for the product of two series.
 pub const DOUBLE: usize = 2 * POINTS;
 
 /// Coefficients of T_0 to T_23, or values at the 24 nodes.
 pub type Series = [f64; POINTS];
 pub const ZERO: Series = [0.0; POINTS];
+/// A series for each input. Up to four need no allocation.
+pub type SeriesVector = SmallVec<[Series; 4]>;
 
+/// Aligned, so that no vector load from it straddles two lines of the cache.
+#[repr(align(64))]
 pub struct Tables {
     /// The Chebyshev points of the second kind, ascending: -cos(j pi / LAST).
     pub nodes: Series,
@@ -71,12 +78,26 @@ fn reduce(term: impl Fn(usize) -> f64, join: impl Fn(f64, f64) -> f64) -> f64 {
             *lane = join(*lane, term(4 * block + i));
         }
     }
+    let lanes = in_registers(lanes);
     join(join(lanes[0], lanes[2]), join(lanes[1], lanes[3]))
 }
 
 #[inline(always)]
 pub fn dot(a: &Series, b: &Series) -> f64 {
-    reduce(|k| a[k] * b[k], |x, y| x + y)
+    dot_in_lanes(a, b)
+}
+
+/// The dot product of two vectors of series.
+#[inline(always)]
+pub fn inner(a: &[Series], b: &[Series]) -> f64 {
+    let mut sum = [0.0; HALF];
+    for (a, b) in a.iter().zip(b) {
+        for k in 0..HALF {
+            sum[k] += a[k] * b[k] + a[HALF + k] * b[HALF + k];
+        }
+    }
+    let lanes: [f64; 4] = in_registers(from_fn(|k| sum[k] + sum[4 + k] + sum[8 + k]));
+    (lanes[0] + lanes[2]) + (lanes[1] + lanes[3])
 }
 
 /// The sum of |coefficients|, which no value of the series exceeds.
@@ -95,20 +116,38 @@ pub fn max(values: &Series) -> f64 {
     reduce(|k| values[k], larger)
 }
 
+/// The nodes are symmetric, and T_k is even or odd as k is. So even coefficients come from the sums of mirrored values
+/// and odd ones from their differences, which halves the work here and in [`to_values`].
 #[inline(always)]
 pub fn from_values(values: &Series) -> Series {
     // Taking a value out first keeps constants exact.
-    let offset = values[POINTS / 2];
-    let mut centred = *values;
-    centred.iter_mut().for_each(|v| *v -= offset);
-    let mut series = combine(&centred, &TABLES.cardinal);
+    let offset = values[HALF];
+    let mut series = ZERO;
+    for (j, cardinal) in TABLES.cardinal[..HALF].iter().enumerate() {
+        let (near, far) = (values[j] - offset, values[LAST - j] - offset);
+        let folded = [near + far, near - far];
+        for k in 0..POINTS {
+            series[k] += folded[k % 2] * cardinal[k];
+        }
+    }
+    series = in_registers(series);
     series[0] += offset;
     series
 }
 
+/// For a series of an even length.
 #[inline(always)]
-pub fn to_values(coefficients: &[f64]) -> Series {
-    combine(coefficients, &TABLES.values)
+pub fn to_values<const LENGTH: usize>(coefficients: &[f64; LENGTH]) -> Series {
+    let (mut even, mut odd) = ([0.0; HALF], [0.0; HALF]);
+    for (pair, rows) in coefficients.as_chunks::<2>().0.iter().zip(TABLES.values.as_chunks::<2>().0) {
+        add_scaled(&mut even, pair[0], &rows[0][..HALF]);
+        add_scaled(&mut odd, pair[1], &rows[1][..HALF]);
+    }
+    let (even, odd, mut values) = (in_registers(even), in_registers(odd), ZERO);
+    for j in 0..HALF {
+        (values[j], values[LAST - j]) = (even[j] + odd[j], even[j] - odd[j]);
+    }
+    values
 }
 
 /// From values at the nodes to the integral from -1 to each node.
@@ -169,19 +208,64 @@ pub fn evaluate(coefficients: &[f64], x: f64) -> f64 {
     first + x * b1 - b2
 }
 
-/// The value and two derivatives at x, by Clenshaw's sum and its derivatives.
+/// The value and two derivatives at x, for a length that is a multiple of four.
+///
+/// Since T_(k+4) = 2 T_4 T_k - T_(k-4), every fourth coefficient belongs to one Clenshaw sum in T_4, and the four sums run side
+/// by side. With b and b+ the last two terms of sum i, the series is the sum over i of b T_i - b+ T_(4-i).
 #[inline(always)]
-pub fn jet(coefficients: &[f64], x: f64) -> [f64; 3] {
-    let (mut near, mut far) = ([0.0; 3], [0.0; 3]);
-    for c in coefficients[1..].iter().rev() {
-        let next = [
-            c - far[0] + 2.0 * x * near[0],
-            2.0 * near[0] - far[1] + 2.0 * x * near[1],
-            4.0 * near[1] - far[2] + 2.0 * x * near[2],
-        ];
-        (near, far) = (next, near);
+pub fn jet<const LENGTH: usize>(coefficients: &[f64; LENGTH], x: f64) -> [f64; 3] {
+    let square = x * x;
+    let low = [
+        [1.0, x, 2.0 * square - 1.0, (4.0 * square - 3.0) * x],
+        [0.0, 1.0, 4.0 * x, 12.0 * square - 3.0],
+        [0.0, 0.0, 4.0, 24.0 * x],
+    ];
+    let twice = [(16.0 * square - 16.0) * square + 2.0, (64.0 * square - 32.0) * x, 192.0 * square - 32.0];
+    let times_twice = |[value, slope, curvature]: &[[f64; 4]; 3], i: usize| {
+        [
+            twice[0] * value[i],
+            twice[0] * slope[i] + twice[1] * value[i],
+            twice[0] * curvature[i] + (2.0 * twice[1] * slope[i] + twice[2] * value[i]),
+        ]
+    };
+    let (blocks, mut near, mut far) = (coefficients.as_chunks::<4>().0, [[0.0; 4]; 3], [[0.0; 4]; 3]);
+    for block in blocks.iter().rev() {
+        for i in 0..4 {
+            let product = times_twice(&near, i);
+            far[0][i] = (block[i] - far[0][i]) + product[0];
+            far[1][i] = product[1] - far[1][i];
+            far[2][i] = product[2] - far[2][i];
+        }
+        std::mem::swap(&mut near, &mut far);
     }
-    [coefficients[0] + x * near[0] - far[0], near[0] + x * near[1] - far[1], 2.0 * near[1] + x * near[2] - far[2]]
+    let mirror = |order: usize| [twice[order] / 2.0, low[order][3], low[order][2], low[order][1]];
+    let mirrored = [mirror(0), mirror(1), mirror(2)];
+    let mut sums = [[0.0; 4]; 3];
+    for (sign, b, t) in [(1.0, &near, &low), (-1.0, &far, &mirrored)] {
+        for i in 0..4 {
+            sums[0][i] += sign * (b[0][i] * t[0][i]);
+            sums[1][i] += sign * (b[1][i] * t[0][i] + b[0][i] * t[1][i]);
+            sums[2][i] += sign * (b[2][i] * t[0][i] + 2.0 * b[1][i] * t[1][i] + b[0][i] * t[2][i]);
+        }
+    }
+    let total = |lanes: [f64; 4]| (lanes[0] + lanes[2]) + (lanes[1] + lanes[3]);
+    [total(in_registers(sums[0])), total(in_registers(sums[1])), total(in_registers(sums[2]))]
+}
+
+/// The same at x = -1 or 1, where T_k and its derivatives are 1, k^2 and k^2 (k^2 - 1) / 3 but for their signs.
+#[inline(always)]
+pub fn jet_at_edge<const LENGTH: usize>(coefficients: &[f64; LENGTH], x: f64) -> [f64; 3] {
+    let mut sums = [[0.0; 4]; 3];
+    for (block, entries) in coefficients.as_chunks::<4>().0.iter().enumerate() {
+        for i in 0..4 {
+            let square = ((4 * block + i) as f64).powi(2);
+            sums[0][i] += entries[i];
+            sums[1][i] += entries[i] * square;
+            sums[2][i] += entries[i] * (square * (square - 1.0) / 3.0);
+        }
+    }
+    let signed = |lanes: [f64; 4]| (lanes[0] + lanes[2]) + x * (lanes[1] + lanes[3]);
+    [signed(in_registers(sums[0])), x * signed(in_registers(sums[1])), signed(in_registers(sums[2]))]
 }
 
 pub fn derivative(series: &Series) -> Series {
@@ -271,6 +355,7 @@ mod tests {
             let by_basis = basis_jet(x).map(|row| dot(&row, &series));
             for (order, tolerance) in [2e-15, 2e-13, 3e-11].into_iter().enumerate() {
                 assert!((jet(&series, x)[order] - x.exp()).abs() < tolerance);
+                assert!(x.abs() < 1.0 || (jet_at_edge(&series, x)[order] - x.exp()).abs() < tolerance);
                 assert!((by_basis[order] - x.exp()).abs() < tolerance);
             }
             assert!((evaluate(&derivative(&series), x) - x.exp()).abs() < 2e-13);

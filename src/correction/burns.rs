@@ -95,7 +95,7 @@ fn parts(impulse: &Impulse, span: &Span) -> Vec<Impulse> {
     }
     let part = |channel: usize, fuel: f64| {
         let fuels: Vec<f64> = (0..gauge.channels()).map(|k| fuel * f64::from(k == channel)).collect();
-        Impulse { time, u: gauge.input_of(&fuels), thrusters: fuels[..count].to_vec() }
+        Impulse { time, u: gauge.input_of(&fuels).into_vec(), thrusters: fuels[..count].to_vec() }
     };
     gauge.decompose(&impulse.u, &impulse.thrusters).iter().map(|share| part(share.channel, share.fuel)).collect()
 }

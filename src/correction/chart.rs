@@ -38,7 +38,7 @@ fn tangent_chart(world: &World, pair: &Pair) -> Vec<f64> {
     }
     let p = dense::transposed(&columns, N);
     let d = dense::difference(&equations.state(pair), &dense::apply(&p, &equations.local(pair)));
-    [p, d].concat()
+    [&p[..], &d].concat()
 }
 
 /// The intervals on which the chart is one series, each with its values at the nodes.
@@ -95,5 +95,5 @@ pub fn in_chart(world: &World, controls: &Controls, flight: &Trajectory, local: 
     let mut initial = dense::apply(&first[..N * N], &world.equations.local(&start));
     dense::add_scaled(&mut initial, 1.0, &first[N * N..]);
     let matrices = Matrices::new(Piecewise { pieces: a }, Piecewise { pieces: b });
-    LinearSystem { matrices, drift: Piecewise { pieces: drift }, initial }
+    LinearSystem { matrices, drift: Piecewise { pieces: drift }, initial: initial.into_vec() }
 }

@@ -45,7 +45,7 @@ pub fn gravity_curvature(world: &World, about: &Linearised, costate: &[f64], tim
 /// The integrand, where the pair and Lambda are these.
 fn rate(world: &World, pair: &Pair, adjoint: &[f64], costate: &[f64]) -> Option<Vec<f64>> {
     let (n, m) = world.problem.sizes();
-    let primer = dense::apply_transposed(adjoint, costate, n).split_off(m);
+    let primer = dense::apply_transposed(adjoint, costate, n)[m..].to_vec();
     let (along, step) =
         (world.kick(pair, &primer), STEP * world.orbit_size() / dense::length(&primer).max(f64::EPSILON));
     let mut bending = vec![0.0; m * m];

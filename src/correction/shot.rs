@@ -103,7 +103,7 @@ impl<'a> Marks<'a> {
     pub fn changed(&self, known: &Shot, controls: Controls) -> Option<Shot> {
         let mut values = dense::difference(&self.effect(&controls)?, &self.effect(&known.controls)?);
         dense::add_scaled(&mut values, 1.0, &known.values);
-        Some(Shot { controls, values })
+        Some(Shot { controls, values: values.into_vec() })
     }
 }
 
@@ -118,7 +118,7 @@ fn touch(model: &Prepared, form: &ConicForm, piece: &Piece, x: f64) -> Option<To
     dense::solve_in_place(&mut adjoint, &mut row, n).then(|| Touch {
         time: problem.clock_between(form.from, form.to, time),
         is_after: x < 1.0,
-        row,
+        row: row.into_vec(),
         slack: -slack::depth_at(&piece.series, x),
     })
 }

@@ -95,7 +95,7 @@ impl<'a> Search<'a> {
             ellipse.is_some_and(|own| own.semi_major_axis * (1.0 - own.eccentricity) > self.least_radius)
         };
         let changes = |v1: &Vector, v2: &Vector| [dense::difference(v1, &from[3..]), dense::difference(&to[3..], v2)];
-        let size = |changes: &[Vec<f64>; 2]| dense::length(&changes[0]) + dense::length(&changes[1]);
+        let size = |changes: &[dense::Vector; 2]| dense::length(&changes[0]) + dense::length(&changes[1]);
         let several = solutions.multi.iter().flat_map(|pair| [pair.long_period, pair.short_period]);
         let high = several.chain([solutions.single]).filter(|arc| stays_high(&arc.v1));
         let least = high.map(|arc| changes(&arc.v1, &arc.v2)).min_by(|a, b| size(a).total_cmp(&size(b)))?;

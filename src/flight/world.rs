@@ -38,7 +38,7 @@ impl World {
         let scales = equations.scales();
         let later_drift = problem.followed().setting.drift.as_ref().map(|drift| {
             let (start, end) = ((drift.end() - TAU * scales.radian).max(drift.start()), drift.end());
-            drift.integral(start, end).0.iter().map(|sum| [sum / (end - start); POINTS]).collect()
+            drift.integral(start, end).value.iter().map(|sum| [sum / (end - start); POINTS]).collect()
         });
         Ok(Self { problem: problem.clone(), equations, scales, later_drift })
     }

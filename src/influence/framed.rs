@@ -47,7 +47,7 @@ pub fn state_path(problem: &Problem, impulses: &[Jump], arcs: &[Piece]) -> Resul
     for (index, &time) in stops.iter().enumerate() {
         while let Some((_, u)) = impulses.next_if(|impulse| impulse.0 <= time) {
             let jump = dense::apply(&problem.input_matrix(problem.clock(time))?, u);
-            dense::add_scaled(&mut z, 1.0, &frames.pulled_back(time, jump));
+            dense::add_scaled(&mut z, 1.0, &frames.pulled_back(time, jump.into_vec()));
         }
         let Some(&next) = stops.get(index + 1) else { break };
         let arc = arcs.get(arcs.partition_point(|arc| arc.end <= time)).filter(|arc| arc.start <= time);
@@ -70,7 +70,7 @@ pub fn state_path(problem: &Problem, impulses: &[Jump], arcs: &[Piece]) -> Resul
                 pieces.push(Piece::exact(panel.start, panel.end, state).into_part(leg.start, leg.end));
             }
             if let Some(exit) = leg.exit {
-                z = dense::apply(&exit.transition, &z);
+                z = dense::apply(&exit.transition, &z).into_vec();
                 dense::add_scaled(&mut z, 1.0, &exit.shift);
             }
         }
@@ -78,7 +78,7 @@ pub fn state_path(problem: &Problem, impulses: &[Jump], arcs: &[Piece]) -> Resul
     let panel = frames.panel_at(end);
     let mut last = dense::apply(&panel.forward.at_time(end), &z);
     dense::add_scaled(&mut last, 1.0, &panel.drifted.at_time(end));
-    Ok(Path { curve: Piecewise { pieces }, last })
+    Ok(Path { curve: Piecewise { pieces }, last: last.into_vec() })
 }
 
 /// The primer B' lambda, for a costate as [`costate_path`](super::path::costate_path) takes it. And what the coast
@@ -88,7 +88,7 @@ pub fn primer(problem: &Problem, last: &[f64], jumps: &[Jump], forcing: &[Piecew
     let edges = forcing.iter().flat_map(|term| &term.pieces).flat_map(|piece| [piece.start, piece.end]);
     let stops = Piecewise::edges_among(jumps.iter().map(|jump| jump.0).chain(edges), start, end);
     // The costate of z is F' lambda.
-    let (mut y, mut of_coast, mut pieces) = (vec![0.0; n], 0.0, Vec::new());
+    let (mut y, mut of_coast, mut pieces) = (dense::zeros(n), 0.0, Vec::new());
     let (mut jumps, mut jump) = (jumps.iter().rev().peekable(), last.to_vec());
     for (index, &time) in stops.iter().enumerate().rev() {
         while let Some((_, row)) = jumps.next_if(|jump| jump.0 >= time) {

@@ -29,7 +29,7 @@ impl Problem {
             let constants = form.adjoint(first, last);
             return Ok(form
                 .to_state(last)
-                .map_or(constants.clone(), |to_state| dense::multiply(&to_state, &constants, n)));
+                .map_or(constants.to_vec(), |to_state| dense::multiply(&to_state, &constants, n)));
         }
         let mut integrator = self.matrices()?.integrator(Direction::Adjoint, last.max(first), dense::identity(n));
         integrator.advance(last.min(first), &[]).map_err(|failure| explain(self, failure))?;
@@ -52,7 +52,7 @@ impl Problem {
             Ok(influence
                 .to_state
                 .as_ref()
-                .map_or(gamma.clone(), |matrix| dense::multiply(matrix, &gamma, self.sizes().0)))
+                .map_or(gamma.to_vec(), |matrix| dense::multiply(matrix, &gamma, self.sizes().0)))
         };
         times.iter().map(at).collect()
     }

@@ -38,7 +38,7 @@ pub fn state_path(
     thrust: &[Piece],
 ) -> Result<Path> {
     let (matrices, m) = (problem.matrices()?, problem.sizes().1);
-    let jump = |(time, u): &Jump| Ok((*time, dense::apply(&problem.input_matrix(problem.clock(*time))?, u)));
+    let jump = |(time, u): &Jump| Ok((*time, dense::apply(&problem.input_matrix(problem.clock(*time))?, u).into_vec()));
     let jumps: Vec<Jump> = impulses.iter().map(jump).collect::<Result<_>>()?;
     let integrate = || {
         let mut pushes = Vec::new();

@@ -8,7 +8,7 @@ use crate::chebyshev::fit::{FULL_ACCURACY, Fit, product};
 use crate::chebyshev::linear_ode::Direction;
 use crate::chebyshev::series::TABLES;
 use crate::chebyshev::{Failure, Piece, Piecewise, Shape};
-use crate::dense;
+use crate::dense::{self, Matrix};
 use crate::error::Result;
 use crate::estimate::Estimate;
 use crate::problem::Problem;
@@ -134,24 +134,25 @@ impl Influence {
                 Estimate::of_closed_form(&form.adjoint(time, end), state)
             }
             (Some(adjoint), _) if time < end => {
-                Estimate::of_product(&adjoint.at(time), &adjoint.piece_at(time).error, state)
+                let piece = adjoint.piece_at(time);
+                Estimate::of_product(&piece.matrix_at(time), &piece.error, state)
             }
-            _ => Estimate::exact(state.to_vec()),
+            _ => Estimate::exact(state),
         }
     }
 
     /// Gamma at exactly this time of the user's clock, row after row.
-    pub fn gamma_at(&self, problem: &Problem, time: f64) -> Result<Estimate> {
+    pub fn gamma_at(&self, problem: &Problem, time: f64) -> Result<Estimate<Matrix>> {
         let (elapsed, n) = (time - problem.origin(), problem.sizes().0);
         let piece = self.gamma.piece_at(elapsed);
         let Some(adjoint) = self.adjoint.as_ref().filter(|_| piece.shape != Shape::Smooth) else {
-            return Ok(Estimate { value: piece.at(piece.coordinate(elapsed)), error: piece.error.clone() });
+            return Ok(Estimate { value: piece.matrix_at(elapsed), error: piece.error[..].into() });
         };
         // B jumps here, and only the function itself knows its value at this very time.
         let b = problem.input_matrix(time)?;
         Ok(Estimate {
-            value: dense::multiply(&adjoint.at(elapsed), &b, n),
-            error: dense::multiply(&adjoint.piece_at(elapsed).error, &dense::absolute(&b), n),
+            value: dense::multiply(&adjoint.at(elapsed), &b, n).into(),
+            error: dense::multiply(&adjoint.piece_at(elapsed).error, &dense::absolute(&b), n).into(),
         })
     }
 
@@ -159,11 +160,10 @@ impl Influence {
     pub fn effect_of_arc(&self, problem: &Problem, input: Piece) -> Result<Estimate> {
         let (start, end, (n, m)) = (input.start, input.end, problem.sizes());
         if start >= end {
-            return Ok(Estimate::exact(vec![0.0; n]));
+            return Ok(Estimate::exact(&dense::zeros(n)));
         }
         let pushed = product(&self.gamma.restricted(start, end), &Piecewise { pieces: vec![input] }, m);
-        let (value, error) = pushed.map_err(|failure| explain(problem, failure))?.integral(start, end);
-        Ok(Estimate { value, error })
+        Ok(pushed.map_err(|failure| explain(problem, failure))?.integral(start, end))
     }
 
     /// Lambda(end) times the state that the system coasts to.
@@ -171,8 +171,7 @@ impl Influence {
         let (start, end) = problem.elapsed();
         let mut coast = self.carry(problem, start, &problem.initial);
         if let Some(drift) = &self.drift {
-            let (value, error) = drift.integral(start, end);
-            coast.add(1.0, &Estimate { value, error });
+            coast.add(1.0, &drift.integral(start, end));
         }
         coast
     }

@@ -13,7 +13,7 @@ use super::kepler::{self, Anomalies};
 use crate::chebyshev::fit::{FULL_ACCURACY, Fit};
 use crate::chebyshev::series::{POINTS, TABLES};
 use crate::chebyshev::{Failure, Piece, Piecewise, Series};
-use crate::dense::{self, vectorised};
+use crate::dense::{self, Matrix, vectorised};
 use crate::error::{Result, require};
 use crate::problem::dynamics::{ClosedForm, Dynamics, Layout, Matrices, Model, Tabulated, Units};
 use crate::problem::equations::FullEquations;
@@ -105,7 +105,7 @@ impl J2Elements {
     }
 
     /// The matrix that takes the state to the RTN position, to first order, at a true anomaly and a periapsis.
-    fn to_position(&self, (sin, cos): Turn, (w_sin, w_cos): Turn) -> Vec<f64> {
+    fn to_position(&self, (sin, cos): Turn, (w_sin, w_cos): Turn) -> Matrix {
         let (e, eta) = (self.orbit.eccentricity, self.orbit.eta());
         let rho = 1.0 + e * cos;
         // f, and (eta^3 - f) / e in a form that holds on a circle too.
@@ -176,9 +176,9 @@ impl J2Elements {
 }
 
 /// The matrix of a linear map of the state.
-fn matrix_of(map: impl Fn([f64; 6]) -> [f64; 6]) -> Vec<f64> {
+fn matrix_of(map: impl Fn([f64; 6]) -> [f64; 6]) -> Matrix {
     let columns: [[f64; 6]; 6] = std::array::from_fn(|k| map(std::array::from_fn(|i| f64::from(i == k))));
-    dense::transposed(columns.as_flattened(), 6)
+    Matrix::from_slice(&std::array::from_fn::<f64, 36, _>(|entry| columns[entry % 6][entry / 6]))
 }
 
 impl Dynamics for J2Elements {
@@ -257,7 +257,7 @@ impl Dynamics for J2Elements {
 }
 
 impl ClosedForm for J2Elements {
-    fn adjoint(&self, time: f64, end: f64) -> Vec<f64> {
+    fn adjoint(&self, time: f64, end: f64) -> Matrix {
         let (now, last) = (self.periapsis(time), self.periapsis(end));
         matrix_of(|state| self.carried(state, now, last, end - time))
     }

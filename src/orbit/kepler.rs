@@ -88,7 +88,11 @@ pub fn anomalies<const N: usize>(mean: [f64; N], e: f64) -> Anomalies<N> {
 #[inline(always)]
 pub fn at_nodes(piece: &Piece, first: f64, rate: f64) -> Series {
     let start = wrapped(first + rate * piece.start);
-    TABLES.nodes.map(|x| time_at(start, start + rate * piece.width(), x))
+    let mut angles = TABLES.nodes;
+    for angle in &mut angles {
+        *angle = time_at(start, start + rate * piece.width(), *angle);
+    }
+    angles
 }
 
 /// The true anomaly, which keeps growing from turn to turn. NaN unless 0 <= e < 1.

@@ -27,7 +27,7 @@ use super::two_body::TwoBody;
 use crate::chebyshev::fit::{FULL_ACCURACY, Fit};
 use crate::chebyshev::series::{POINTS, TABLES};
 use crate::chebyshev::{Failure, Piecewise};
-use crate::dense::{self, vectorised};
+use crate::dense::{self, Matrix, vectorised};
 use crate::error::Result;
 use crate::problem::dynamics::{ClosedForm, Dynamics, HalfCycle, Layout, Matrices, Model, Tabulated, Units};
 use crate::problem::equations::FullEquations;
@@ -120,7 +120,7 @@ impl Keplerian {
     }
 
     /// The rows of this motion's constants, with the user's states as columns.
-    fn in_user_axes(&self, rows: &[[f64; 6]; 6]) -> Vec<f64> {
+    fn in_user_axes(&self, rows: &[[f64; 6]; 6]) -> Matrix {
         rows[self.constants.clone()]
             .iter()
             .flat_map(|row| self.axes.states().map(|(place, sign)| sign * row[place]))
@@ -194,7 +194,7 @@ impl Dynamics for Keplerian {
 }
 
 impl ClosedForm for Keplerian {
-    fn adjoint(&self, time: f64, end: f64) -> Vec<f64> {
+    fn adjoint(&self, time: f64, end: f64) -> Matrix {
         self.in_user_axes(&self.to_constants(self.place(time), time - end))
     }
 

@@ -74,9 +74,8 @@ impl GivenPlan {
 
     pub fn verify(&self, problem: &Problem, options: &Options) -> Result<Plan> {
         let mut plan = problem.verify_given(self.controls.clone(), self.dual.clone(), options)?;
-        if let (Some(reason), None, true) =
-            (&mut plan.record.reason, plan.record.gap, self.is_corrected && !problem.correct())
-        {
+        let record = std::sync::Arc::make_mut(&mut plan.record);
+        if let (Some(reason), None, true) = (&mut record.reason, record.gap, self.is_corrected && !problem.correct()) {
             *reason += "; it was corrected for the nonlinear flight, but is judged here in the linear model, since the problem lacks `[flight] correct = true`";
         }
         Ok(plan)
@@ -101,8 +100,8 @@ impl GivenPlan {
             "{MEND}"
         );
         // A dual can only help, so one that cannot be read is no fault.
-        let dual = serde_json::from_value(claims.costate).ok().map(|costate| StatedDual {
-            costate,
+        let dual = serde_json::from_value(claims.costate).ok().map(|costate: Vec<f64>| StatedDual {
+            costate: costate.into(),
             multipliers: serde_json::from_value::<Vec<Multiplier>>(claims.multipliers).unwrap_or_default(),
         });
         let controls =

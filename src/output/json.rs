@@ -35,7 +35,7 @@ pub fn check_format(format: &Value) -> Result<()> {
 }
 
 pub fn result(plan: &Plan, checks: &Checks) -> Map<String, Value> {
-    let (problem, mut object) = (plan.problem(), versioned(&plan.record));
+    let (problem, mut object) = (plan.problem(), versioned(&*plan.record));
     if problem.setting.epoch.is_some() || plan.propellant().is_some() {
         let mut counts = [0, 0];
         for burn in burns(plan) {

@@ -30,7 +30,7 @@ impl Plan {
 
     pub(crate) fn primer_curve(&self) -> Result<&Piecewise> {
         cached(&self.primer, || {
-            let dual = StatedDual { costate: self.costate().to_vec(), multipliers: self.multipliers().to_vec() };
+            let dual = StatedDual { costate: self.costate().into(), multipliers: self.multipliers().to_vec() };
             if self.correction().is_none_or(Correction::is_shifted) {
                 return dual.primer_curve(&self.problem);
             }

@@ -60,7 +60,7 @@ pub struct Planner {
     prepared: Prepared,
     last: Mutex<Option<Arc<Record>>>,
     /// The answer to the problem itself.
-    nominal: OnceLock<Option<Record>>,
+    nominal: OnceLock<Option<Arc<Record>>>,
 }
 
 impl Problem {
@@ -83,7 +83,7 @@ impl Planner {
         let plan = self.solve_after(replan, last.as_deref())?;
         let may_help = plan.problem.is_constrained() || plan.problem.needs_search();
         if !plan.impulses().is_empty() || may_help && is_a_plan(&plan.record) {
-            *self.last.lock().unwrap_or_else(PoisonError::into_inner) = Some(Arc::new(plan.record.clone()));
+            *self.last.lock().unwrap_or_else(PoisonError::into_inner) = Some(plan.record.clone());
         }
         Ok(plan)
     }
@@ -109,9 +109,9 @@ impl Planner {
             let is_of_use = !self.problem().correct()
                 && (self.problem().is_plain() || self.problem().is_constrained() || self.problem().needs_search());
             let plan = is_of_use.then(|| self.solve_after(&Replan::default(), None).ok()).flatten();
-            let _ = self.nominal.set(plan.map(|plan| plan.record).filter(is_a_plan));
+            let _ = self.nominal.set(plan.map(|plan| plan.record).filter(|record| is_a_plan(record)));
         }
-        let nominal = self.nominal.get().and_then(Option::as_ref);
+        let nominal = self.nominal.get().and_then(Option::as_deref);
         replans.par_iter().filter(|_| goes_on()).map(|replan| self.solve_after(replan, nominal)).collect()
     }
 

@@ -196,7 +196,7 @@ impl Guidance<'_> {
         let (problem, mut controls, mut fuel) = (plan.problem(), Forcing::default(), 0.0);
         for impulse in plan.impulses().iter().filter(|impulse| impulse.time <= next && is_due(impulse.time)) {
             let (size, matrix) = self.distortion(impulse.u.len(), random);
-            controls.impulses.push((impulse.time - problem.origin(), dense::apply(&matrix, &impulse.u)));
+            controls.impulses.push((impulse.time - problem.origin(), dense::apply(&matrix, &impulse.u).into_vec()));
             fuel += size * impulse.cost(problem);
         }
         for arc in plan.arcs().iter().filter_map(|arc| arc.between(now, next)) {

@@ -10,7 +10,7 @@ use super::function::Horizon;
 use super::mission::Mission;
 use crate::chebyshev::linear_ode::{Direction, Integrator};
 use crate::chebyshev::{Failure, Piecewise};
-use crate::dense;
+use crate::dense::{self, Matrix};
 use crate::error::Result;
 
 /// The system x' = A(t) x + B(t) u: [`Model::linear`], [`Model::keplerian`], [`Model::j2_roe`] or
@@ -87,7 +87,7 @@ impl Matrices {
 /// It may work in constants of motion of its own choice. Its adjoint Lambda(t) takes a state to them, and is
 /// Phi(end, t) up to a constant matrix on the left. Good constants keep the moment functions well conditioned.
 pub trait ClosedForm {
-    fn adjoint(&self, time: f64, end: f64) -> Vec<f64>;
+    fn adjoint(&self, time: f64, end: f64) -> Matrix;
 
     /// The inverse of Lambda(end), if that is not the identity.
     fn to_state(&self, _end: f64) -> Option<Vec<f64>> {

@@ -127,7 +127,7 @@ impl Frames {
 
     /// The z of a state.
     pub fn constants(&self, time: f64, state: &[f64]) -> Vec<f64> {
-        self.pulled_back(time, dense::difference(state, &self.panel_at(time).drifted.at_time(time)))
+        self.pulled_back(time, dense::difference(state, &self.panel_at(time).drifted.at_time(time)).into_vec())
     }
 
     /// For `row` . x at the time `to`: what it coasts to from the state `initial` at `from`, and the most that a unit of
@@ -243,8 +243,8 @@ fn pace(matrices: &Matrices, drift: Option<&Piecewise>, time: f64) -> f64 {
     // it does, but the ratio of two does so no longer.
     let (rates, width) =
         (dense::absolute(&matrices.a.at(time)), |function: &Piecewise| function.piece_at(time).width());
-    let power = |vector: Vec<f64>| (0..POWER_STEPS).fold(vector, |vector, _| dense::apply(&rates, &vector));
-    let mut settled = power(vec![1.0; rates.len().isqrt()]);
+    let power = |vector: dense::Vector| (0..POWER_STEPS).fold(vector, |vector, _| dense::apply(&rates, &vector));
+    let mut settled = power(dense::Vector::from_elem(1.0, rates.len().isqrt()));
     let size = dense::max_abs(&settled);
     dense::scale(&mut settled, 1.0 / size);
     let radius = dense::max_abs(&power(settled)).powf(1.0 / POWER_STEPS as f64);

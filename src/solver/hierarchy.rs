@@ -148,7 +148,7 @@ impl Interpolated {
         if level.approximation_error < NEEDS_POLISH * dense::max_abs(&exact.sensitivities()) {
             let polished = from_atoms(&mut of_rough, &mut log, relaxation.support(&solution), solution.dual, true)?;
             if polished.status() != Status::Infeasible {
-                costate = polished.costate;
+                costate = polished.costate.into();
             }
         }
         // Lemma 3: the interpolant's costate is nearly feasible for the true data, and is scaled down until it is.

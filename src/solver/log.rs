@@ -4,6 +4,7 @@ use std::io::Write;
 use std::time::Instant;
 
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 
 use super::options::{Options, Watcher};
 use crate::interrupt::is_interrupted;
@@ -75,7 +76,7 @@ struct Tally {
 }
 
 pub struct Log {
-    tallies: Vec<Tally>,
+    tallies: SmallVec<[Tally; 8]>,
     /// The tally of the stage that is running, and since when.
     current: usize,
     since: Instant,
@@ -89,7 +90,7 @@ pub struct Log {
 impl Log {
     /// Starts the clock, in the stage [`StageName::Integrate`].
     pub fn new(options: &Options) -> Self {
-        let mut tallies = Vec::with_capacity(6);
+        let mut tallies = SmallVec::new();
         tallies.push(Tally { name: StageName::Integrate, iterations: 0, seconds: 0.0 });
         let cap = options.max_iterations.unwrap_or(usize::MAX);
         let (since, Options { verbose, watcher, .. }) = (Instant::now(), *options);

@@ -1,7 +1,7 @@
 //! The result: a plan, its status and its certificate.
 
 use std::fmt;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use super::certificate::{Contact, Correction, Multiplier, Record, Search, Status};
 use super::controls::{Forcing, Impulse, ThrustArc};
@@ -15,15 +15,16 @@ use crate::problem::Problem;
 #[derive(Clone)]
 pub struct Plan {
     pub(crate) problem: Problem,
-    pub(crate) record: Record,
+    /// Shared with the planner that made it, as the start of its next solve.
+    pub(crate) record: Arc<Record>,
     /// Integrated when first asked for: a solve does not pay for them.
     pub(crate) state: OnceLock<Path>,
     pub(crate) primer: OnceLock<Piecewise>,
 }
 
 impl Plan {
-    pub(crate) fn new(problem: Problem, record: Record) -> Self {
-        Self { problem, record, state: OnceLock::new(), primer: OnceLock::new() }
+    pub(crate) fn new(problem: Problem, record: impl Into<Arc<Record>>) -> Self {
+        Self { problem, record: record.into(), state: OnceLock::new(), primer: OnceLock::new() }
     }
 
     /// With what the `log` says of the work.

@@ -100,7 +100,7 @@ impl Prepared {
         let moment = self.tables.moment_problem(&self.problem);
         let mut verifier = self.verifier(&moment, options);
         verifier.submit_stated_dual(StatedDual {
-            costate: earlier.costate.clone(),
+            costate: earlier.costate[..].into(),
             multipliers: earlier.multipliers.clone(),
         })?;
         Ok(judge(&verifier))

@@ -365,7 +365,9 @@ fn zones_and_rules_go_with_windows_weights_thrusters_and_other_models() {
     let zone = KeepOut::ball(0.05 * midway.iter().map(|x| x * x).sum::<f64>().sqrt()).center(midway);
     let elements = case("operations/formation-spacing").to_builder().burns(Burns::impulsive());
     let passing = elements.initial([0.0, -900.0, 0.0, 0.0, 0.0, 0.0]).target([0.0, 900.0, 0.0, 0.0, 0.0, 0.0]);
-    for builder in [halo.problem().to_builder().keep_out(zone), passing.keep_out(KeepOut::ball(200.0))] {
+    // The detour costs so little that only a tight tolerance makes it touch the zone.
+    for builder in [halo.problem().to_builder().keep_out(zone).tolerance(1e-4), passing.keep_out(KeepOut::ball(200.0))]
+    {
         for corrects in [false, true] {
             let plan = builder.clone().max_nodes(200).correct(corrects).build().unwrap().solve().unwrap();
             assert_is_a_plan(&plan);

@@ -1,4 +1,4 @@
-//! Solves from scratch and warm replans, beside the crate `koenig-damico-planner`.
+//! Solves from scratch and replans, beside the crate `koenig-damico-planner`.
 
 use std::f64::consts::TAU;
 
@@ -8,11 +8,17 @@ use koenig_damico_planner::nalgebra::SMatrix;
 use koenig_damico_planner::{
     CostModel, Dynamics, PlannerError, Pseudostate, SolveParams, SublevelSet, TimeGrid, solve,
 };
-use lawden::{Frame, Model, Motion, Problem, Replan, Status};
+use lawden::{Frame, Model, Motion, Planner, Problem, Replan, Status};
 
 use crate::timing::{case, median, percentile, seconds};
 
 const GRID: usize = 4_001;
+/// The two sides take so many turns, which lets both feel any change in the machine's pace.
+const TURNS: usize = 21;
+/// The replans of one flight, at even steps from the start to the end.
+const STEPS: usize = 1_000;
+/// Each state is off by up to this share of the largest boundary value; a speed by that over 1,000 s.
+const DISTURBANCE: f64 = 1e-4;
 
 fn settings() -> SolveParams {
     SolveParams { eps_cost: 1e-7, eps_remove: 1e-7, ..SolveParams::default() }
@@ -48,20 +54,25 @@ impl CostModel for Steerable {
     }
 }
 
+/// The peer has six states, so an in-plane case is given its out-of-plane motion too, at rest, and both sides solve that.
+fn in_space(flat: &Problem) -> Problem {
+    let widened = |x: &[f64]| [x[0], 0.0, x[1], x[2], 0.0, x[3]];
+    let model = Model::keplerian(flat.orbit().unwrap(), Frame::CcsdsLvlh, Motion::ThreeD);
+    let builder = Problem::builder(model).end(flat.end()).cost(flat.cost().clone());
+    builder.initial(widened(flat.initial())).target(widened(&goal(flat))).build().unwrap()
+}
+
+fn goal(problem: &Problem) -> Vec<f64> {
+    problem.target().iter().map(|target| *target.range().start()).collect()
+}
+
 impl Tabulated {
-    /// The peer has six states, so an in-plane case is given its out-of-plane motion too, at rest.
-    fn new(name: &str) -> Self {
-        let flat = case(name);
-        let widened = |x: &[f64]| [x[0], 0.0, x[1], x[2], 0.0, x[3]];
-        let goal: Vec<f64> = flat.target().iter().map(|target| *target.range().start()).collect();
-        let (initial, goal, end) = (widened(flat.initial()), widened(&goal), flat.end());
-        let model = Model::keplerian(flat.orbit().unwrap(), Frame::CcsdsLvlh, Motion::ThreeD);
-        let problem =
-            Problem::builder(model).end(end).initial(initial).target(goal).cost(flat.cost().clone()).build().unwrap();
+    fn new(problem: &Problem) -> Self {
+        let (initial, goal, end) = (problem.initial(), goal(problem), problem.end());
         let step = end / (GRID - 1) as f64;
         let times: Vec<f64> = (0..GRID).map(|k| k as f64 * step).collect();
-        let coast =
-            SMatrix::<f64, 6, 6>::from_row_slice(&problem.transition(end, 0.0).unwrap()) * Pseudostate::from(initial);
+        let coast = SMatrix::<f64, 6, 6>::from_row_slice(&problem.transition(end, 0.0).unwrap())
+            * Pseudostate::from_row_slice(initial);
         // Positions are scaled to the size of velocities, as the peer's own elements are.
         let unit = |i: usize| if i < 3 { 1e-3 } else { 1.0 };
         let scaled = |gamma: &Vec<f64>| SMatrix::from_fn(|i, j| unit(i) * gamma[3 * i + j]);
@@ -78,48 +89,44 @@ impl Tabulated {
     }
 }
 
-/// Seconds for each of many replans from states a little off the problem's, and `later` into the horizon.
-fn replans(problem: &Problem, later: f64) -> Vec<f64> {
-    let (planner, mut random) = (problem.prepare().unwrap(), fastrand::Rng::with_seed(1));
-    let nominal = planner.solve(&Replan::default()).unwrap();
+/// Seconds for each replan of one flight, from disturbed states along the plan.
+fn flight(planner: &Planner, random: &mut fastrand::Rng, has_speeds: bool) -> Vec<f64> {
+    let (problem, nominal) = (planner.problem(), planner.solve(&Replan::default()).unwrap());
     let size = problem.initial().iter().chain(nominal.final_state()).fold(0.0, |most: f64, x| most.max(x.abs()));
-    let (has_speeds, half) = (problem.state_names().len() == 4, problem.state_names().len() / 2);
-    let mut replan = |k: usize| {
-        let start = later * problem.end() * k as f64 / 2e4;
-        let mut state = if later == 0.0 { problem.initial().to_vec() } else { nominal.state(start).unwrap() };
-        state.iter_mut().enumerate().for_each(|(i, x)| {
-            *x += 2e-4 * size * (random.f64() - 0.5) * if has_speeds && i >= half { 1e-3 } else { 1.0 }
-        });
+    let mut replan = |step: usize| {
+        let start = problem.end() * step as f64 / STEPS as f64;
+        let mut state = nominal.state(start).unwrap();
+        for (i, x) in state.iter_mut().enumerate() {
+            *x += DISTURBANCE * size * (2.0 * random.f64() - 1.0) * if has_speeds && i >= 3 { 1e-3 } else { 1.0 };
+        }
         let request = Replan::default().initial(state).start(start);
         seconds(|| assert_eq!(planner.solve(&request).unwrap().status(), Status::Optimal))
     };
-    (0..20_000).map(&mut replan).collect()
+    (0..STEPS).map(&mut replan).collect()
 }
 
 pub fn run() {
     println!(
-        "| Case | Peer | Its cost over ours | From scratch | Ratio | Warm, median | Ratio | Warm, 99th | Along the plan, median | 99th |"
+        "| Case | Peer | Its cost over ours | From scratch | Ratio | Replan, median | Ratio | 99th percentile | Ratio |"
     );
-    println!("|---|---|---|---|---|---|---|---|---|---|");
+    println!("|---|---|---|---|---|---|---|---|---|");
     for name in ["spaceflight/koenig-damico", "costs/atv-2", "costs/prisma-10km-2"] {
-        let (problem, table) = (case(name), name.starts_with("costs").then(|| Tabulated::new(name)));
+        let is_flat = name.starts_with("costs");
+        let problem = if is_flat { in_space(&case(name)) } else { case(name) };
+        let table = is_flat.then(|| Tabulated::new(&problem));
         let theirs = || table.as_ref().map_or_else(own_example, Tabulated::solve);
         let ours = || problem.solve().ok().filter(|plan| plan.status() == Status::Optimal).unwrap().cost();
-        // Taking turns lets both feel any change in the machine's pace.
-        let (mut peer, mut cold): (Vec<f64>, Vec<f64>) =
-            (0..21).map(|_| (median(5, theirs), median(200, ours))).unzip();
-        let (peer, cold) = (percentile(&mut peer, 0.5), percentile(&mut cold, 0.5));
-        let [[warm, warm_tail], [along, along_tail]] = [0.0, 0.8]
-            .map(|later| replans(&problem, later))
-            .map(|mut times| [0.5, 0.99].map(|share| 1e6 * percentile(&mut times, share)));
-        println!(
-            "| `{name}` | {:.2} ms | {:+.0e} | {:.0} µs | {:.0}x | {warm:.1} µs | {:.0}x | {warm_tail:.0} µs | {along:.0} µs | {along_tail:.0} µs |",
-            1e3 * peer,
-            theirs() / ours() - 1.0,
-            1e6 * cold,
-            peer / cold,
-            1e6 * peer / warm
-        );
+        let (planner, mut random) = (problem.prepare().unwrap(), fastrand::Rng::with_seed(1));
+        let (mut peer, mut cold, mut replans) = (Vec::new(), Vec::new(), Vec::new());
+        for _ in 0..TURNS {
+            peer.push(median(9, theirs));
+            cold.push(median(200, ours));
+            replans.extend(flight(&planner, &mut random, is_flat));
+        }
+        let peer = percentile(&mut peer, 0.5);
+        let own = [percentile(&mut cold, 0.5), percentile(&mut replans, 0.5), percentile(&mut replans, 0.99)];
+        let cells = own.map(|time| format!("{:.0} µs | {:.0}x", 1e6 * time, peer / time)).join(" | ");
+        println!("| `{name}` | {:.2} ms | {:+.0e} | {cells} |", 1e3 * peer, theirs() / ours() - 1.0);
     }
     println!();
 }

@@ -1,6 +1,6 @@
 //! Norm 1: a pair of thrusters on each axis.
 
-use super::{ChannelShare, Gauge, Input, UnitBall, vertex_shares};
+use super::{Gauge, Input, Shares, UnitBall, vertex_shares};
 use crate::chebyshev::Series;
 use crate::chebyshev::extrema::largest_magnitude;
 use crate::dense;
@@ -28,7 +28,7 @@ impl Gauge for Axes {
         u.iter().map(|entry| entry.abs()).sum()
     }
 
-    fn decompose(&self, u: &[f64], _firings: &[f64]) -> Vec<ChannelShare> {
+    fn decompose(&self, u: &[f64], _firings: &[f64]) -> Shares {
         vertex_shares(&self.0, u.iter().enumerate().map(|(j, entry)| (2 * j + usize::from(*entry < 0.0), entry.abs())))
     }
 

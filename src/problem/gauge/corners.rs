@@ -1,7 +1,7 @@
 //! Norm inf, whose unit ball is a cube.
 
 use super::axes::Axes;
-use super::{ChannelShare, Gauge, Input, UnitBall, vertex_shares};
+use super::{Gauge, Input, Shares, UnitBall, vertex_shares};
 use crate::chebyshev::Series;
 use crate::chebyshev::extrema::largest_magnitude;
 use crate::error::{Result, require};
@@ -34,9 +34,9 @@ impl Gauge for Corners {
     }
 
     /// As a threshold rises from -|u| to |u|, the signs of u - threshold visit the corners whose mean is u.
-    fn decompose(&self, u: &[f64], _firings: &[f64]) -> Vec<ChannelShare> {
+    fn decompose(&self, u: &[f64], _firings: &[f64]) -> Shares {
         let size = dense::max_abs(u);
-        let mut thresholds: Vec<f64> = u.iter().copied().chain([-size, size]).collect();
+        let mut thresholds: dense::Vector = u.iter().copied().chain([-size, size]).collect();
         thresholds.sort_by(f64::total_cmp);
         let corner = |threshold: f64| u.iter().enumerate().map(|(j, &v)| usize::from(v <= threshold) << j).sum();
         vertex_shares(&self.vertices, thresholds.windows(2).map(|pair| (corner(pair[0]), (pair[1] - pair[0]) / 2.0)))

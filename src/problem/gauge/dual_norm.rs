@@ -2,12 +2,14 @@
 //!
 //! The *gain* of a channel is the most that a unit of fuel in it adds along the primer. The dual norm is the largest.
 
+use smallvec::{SmallVec, smallvec};
+
 use super::{Gauge, Input, PNorm, UnitBall, p_norm};
 use crate::chebyshev::extrema::{self, Curve, Peaks, derivative_bound, overshoot};
 use crate::chebyshev::fit::add_product;
-use crate::chebyshev::series::{self, DOUBLE, Series};
+use crate::chebyshev::series::{self, DOUBLE, Series, SeriesVector};
 use crate::chebyshev::{Piecewise, quadrature, time_at};
-use crate::dense::{self, larger, vectorised};
+use crate::dense::{self, larger};
 
 /// Where a p-norm passes a level by less than this share of it, the crossing may be missed. Its enclosures are of
 /// second order only, so that finer work would take long on a flat curve.
@@ -39,8 +41,8 @@ impl dyn Gauge + '_ {
     }
 
     /// The input that so much fuel in each of a polytope's channels makes.
-    pub fn input_of(&self, fuels: &[f64]) -> Vec<f64> {
-        let mut u = vec![0.0; self.vertices()[0].len()];
+    pub fn input_of(&self, fuels: &[f64]) -> Input {
+        let mut u = Input::from_elem(0.0, self.vertices()[0].len());
         for (vertex, fuel) in self.vertices().iter().zip(fuels) {
             dense::add_scaled(&mut u, fuel * self.strength(), vertex);
         }
@@ -84,12 +86,12 @@ impl dyn Gauge + '_ {
     }
 
     /// The directions in which the input of a channel can change: every axis if it is steered, else its vertex.
-    pub fn free_directions(&self, channel: usize, inputs: usize) -> Vec<Input> {
+    pub fn free_directions(&self, channel: usize, inputs: usize) -> SmallVec<[Input; 4]> {
         match self.unit_ball() {
             UnitBall::Smooth(_) => {
                 (0..inputs).map(|axis| (0..inputs).map(|j| f64::from(j == axis)).collect()).collect()
             }
-            UnitBall::Polytope(vertices) => vec![vertices[channel].clone()],
+            UnitBall::Polytope(vertices) => smallvec![vertices[channel].clone()],
         }
     }
 
@@ -131,7 +133,9 @@ impl dyn Gauge + '_ {
         match self.unit_ball() {
             UnitBall::Smooth(norm) if norm.is_euclidean() => {
                 let level = squared_peaks(primer, floor, accuracy, &mut peaks);
-                peaks.iter().for_each(|peak| visit(GainPeak { channel: 0, x: peak.x, height: peak.value.sqrt() }));
+                for peak in &peaks {
+                    visit(GainPeak { channel: 0, x: peak.x, height: peak.value.sqrt() });
+                }
                 level
             }
             UnitBall::Smooth(norm) => {
@@ -146,7 +150,9 @@ impl dyn Gauge + '_ {
                     // The constant term with its sign, and the others at their largest.
                     if series::enclosure(&gain) + 2.0 * gain[0].min(0.0) > floor {
                         level = larger(level, extrema::peaks(&gain, floor, accuracy, &mut peaks));
-                        peaks.iter().for_each(|peak| visit(GainPeak { channel, x: peak.x, height: peak.value }));
+                        for peak in &peaks {
+                            visit(GainPeak { channel, x: peak.x, height: peak.value });
+                        }
                     }
                 }
                 level
@@ -206,29 +212,24 @@ fn squared_peaks(primer: &[Series], floor: f64, accuracy: Option<f64>, peaks: &m
     // The interpolant of the square places peaks well enough; only a proof needs the exact square.
     let level = match accuracy {
         Some(accuracy) => {
-            extrema::peaks(&squared_length(primer), floor * floor, Some(accuracy * larger(highest, floor)), peaks)
+            let accuracy = Some(accuracy * larger(highest, floor));
+            extrema::peaks_from(&squared_length(primer), &squares, floor * floor, accuracy, peaks)
         }
-        None => extrema::peaks(&series::from_values(&squares), floor * floor, None, peaks),
+        None => extrema::peaks_from(&series::from_values(&squares), &squares, floor * floor, None, peaks),
     };
     level.sqrt()
 }
 
-/// The squared 2-norm at the nodes, and a bound on the bend of the norm. Inlined into a sweep over the horizon, this
-/// is vectorised badly, and slows a replan by a twentieth.
-#[inline(never)]
+/// The squared 2-norm at the nodes, and a bound on the bend of the norm.
+#[inline(always)]
 fn squares_and_bend(primer: &[Series]) -> (Series, f64) {
-    vectorised(
-        #[inline(always)]
-        || {
-            let (mut squares, mut bend_squared) = (series::ZERO, 0.0);
-            for entry in primer {
-                let values = series::to_values(entry);
-                add_product(&mut squares, &values, &values);
-                bend_squared += derivative_bound(entry, 2).powi(2);
-            }
-            (squares, bend_squared.sqrt())
-        },
-    )
+    let (mut squares, mut bend_squared) = (series::ZERO, 0.0);
+    for entry in primer {
+        let values = series::to_values(entry);
+        add_product(&mut squares, &values, &values);
+        bend_squared += derivative_bound(entry, 2).powi(2);
+    }
+    (dense::in_registers(squares), bend_squared.sqrt())
 }
 
 /// The squared 2-norm. It is a polynomial, and flat where the norm is, even if the vector turns.
@@ -249,7 +250,7 @@ struct NormCurve<'a> {
 
 impl Curve for NormCurve<'_> {
     fn at_nodes(&self) -> Series {
-        let values: Vec<Series> = self.primer.iter().map(|entry| series::to_values(entry)).collect();
+        let values: SeriesVector = self.primer.iter().map(series::to_values).collect();
         std::array::from_fn(|j| p_norm::norm(&at_node(&values, j), self.q))
     }
 

@@ -43,6 +43,8 @@ pub struct ChannelShare {
     pub fuel: f64,
 }
 
+pub type Shares = SmallVec<[ChannelShare; 4]>;
+
 /// A way of charging fuel. Wherever `firings` appear, they are what each thruster fires, and are empty under a norm.
 pub trait Gauge: Debug + Send + Sync {
     fn unit_ball(&self) -> UnitBall<'_>;
@@ -51,7 +53,7 @@ pub trait Gauge: Debug + Send + Sync {
     fn fuel(&self, u: &[f64], firings: &[f64]) -> f64;
 
     /// The input as a sum over channels that takes the same fuel.
-    fn decompose(&self, u: &[f64], firings: &[f64]) -> Vec<ChannelShare>;
+    fn decompose(&self, u: &[f64], firings: &[f64]) -> Shares;
 
     /// A bound on the dual norm of any vector whose entries are at most `sizes` in magnitude.
     fn dual_bound(&self, sizes: &[f64]) -> f64;
@@ -120,7 +122,7 @@ impl GaugeChoice {
 }
 
 /// The shares of a polytope's channels, from the fuel in each.
-fn vertex_shares(vertices: &[Input], fuels: impl Iterator<Item = (usize, f64)>) -> Vec<ChannelShare> {
+fn vertex_shares(vertices: &[Input], fuels: impl Iterator<Item = (usize, f64)>) -> Shares {
     let share = |(channel, fuel): (usize, f64)| ChannelShare { channel, direction: vertices[channel].clone(), fuel };
     fuels.filter(|&(_, fuel)| fuel > 0.0).map(share).collect()
 }
@@ -155,7 +157,7 @@ mod tests {
                     let direction = gauge.direction(channel, &primer);
                     assert!((dot(&direction, &primer) - gauge.gain(channel, &primer)).abs() < 1e-13);
                     assert!(!is_norm || (gauge.fuel(&direction, &[]) - 1.0).abs() < 1e-14);
-                    let projected = gauge.projector().map_or(direction.to_vec(), |p| dense::apply(p, &direction));
+                    let projected = gauge.projector().map_or(direction[..].into(), |p| dense::apply(p, &direction));
                     assert!(dense::max_abs(&dense::difference(&projected, &direction)) < 1e-14);
                 }
             }
@@ -168,7 +170,7 @@ mod tests {
         let mut vector = || -> Vec<f64> { (0..3).map(|_| random.f64() * 2.0 - 1.0).collect() };
         for gauge in every_gauge(&mut vector) {
             let firings: Vec<f64> = (0..gauge.thrusters()).map(|_| vector()[0].abs()).collect();
-            let u = if firings.is_empty() { vector() } else { gauge.input_of(&firings) };
+            let u = if firings.is_empty() { vector() } else { gauge.input_of(&firings).into_vec() };
             let (mut rest, mut fuel) = (u.clone(), 0.0);
             for share in gauge.decompose(&u, &firings) {
                 dense::add_scaled(&mut rest, -share.fuel * gauge.strength(), &share.direction);

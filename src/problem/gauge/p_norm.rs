@@ -1,6 +1,6 @@
 //! Norm p for 1 < p < infinity: one engine that is steered.
 
-use super::{ChannelShare, Gauge, Input, UnitBall};
+use super::{ChannelShare, Gauge, Input, Shares, UnitBall};
 use crate::chebyshev::Series;
 use crate::dense::{self, dot};
 
@@ -47,7 +47,7 @@ impl Gauge for PNorm {
         norm(u, self.p)
     }
 
-    fn decompose(&self, u: &[f64], _firings: &[f64]) -> Vec<ChannelShare> {
+    fn decompose(&self, u: &[f64], _firings: &[f64]) -> Shares {
         let fuel = norm(u, self.p);
         let share = || ChannelShare { channel: 0, direction: u.iter().map(|v| v / fuel).collect(), fuel };
         (fuel > 0.0).then(share).into_iter().collect()
@@ -84,7 +84,9 @@ pub fn gradient(vector: &[f64], p: f64) -> Input {
         return (0..vector.len()).map(|j| f64::from(j == 0)).collect();
     }
     if p == 2.0 {
-        return vector.iter().map(|v| v / length).collect();
+        let mut unit = Input::from_slice(vector);
+        unit.iter_mut().for_each(|v| *v /= length);
+        return unit;
     }
     let mut gradient: Input = vector.iter().map(|v| (v.abs() / length).powf(p - 1.0).copysign(*v)).collect();
     // A large power magnifies rounding, and the gradient must cost exactly one.
@@ -104,7 +106,11 @@ pub fn hessian_times(q: f64, unit: &[f64], gradient: &[f64], change: &[f64]) -> 
         0.0 => 0.0,
         entry => (gradient[j] / entry).min(GREATEST_CURVATURE),
     };
-    (0..unit.len()).map(|j| (q - 1.0) * (diagonal(j) * change[j] - gradient[j] * along)).collect()
+    let mut product = Input::from_slice(change);
+    for (j, entry) in product.iter_mut().enumerate() {
+        *entry = (q - 1.0) * (diagonal(j) * *entry - gradient[j] * along);
+    }
+    product
 }
 
 #[cfg(test)]

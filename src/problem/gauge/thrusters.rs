@@ -1,6 +1,6 @@
 //! Fixed thrusters that fire one way only. The fuel is the sum of what they fire.
 
-use super::{ChannelShare, Gauge, Input, UnitBall, vertex_shares};
+use super::{Gauge, Input, Shares, UnitBall, vertex_shares};
 use crate::chebyshev::Series;
 use crate::chebyshev::extrema::largest_magnitude;
 use crate::error::{Result, require};
@@ -68,7 +68,7 @@ impl Gauge for Thrusters {
         firings.iter().map(|fired| fired.abs()).sum()
     }
 
-    fn decompose(&self, _u: &[f64], firings: &[f64]) -> Vec<ChannelShare> {
+    fn decompose(&self, _u: &[f64], firings: &[f64]) -> Shares {
         vertex_shares(&self.vertices, firings.iter().copied().enumerate())
     }
 

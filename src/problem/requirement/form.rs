@@ -201,7 +201,7 @@ impl ConicForm {
         let value = dense::difference(&dense::apply(&rows, &state.value), &self.bound.at(time));
         let mut error = dense::apply(&dense::absolute(&rows), &state.error);
         dense::add_scaled(&mut error, 1.0, &self.bound.piece_at(time).error);
-        Piece { error, ..Piece::exact(time, time, value.into_iter().map(series::constant).collect()) }
+        Piece { error: error.into_vec(), ..Piece::exact(time, time, value.into_iter().map(series::constant).collect()) }
     }
 
     /// The multiplier whose cut comes nearest to excluding a state.
@@ -210,7 +210,7 @@ impl ConicForm {
         let length = dense::length(&multiplier[1..]);
         dense::scale(&mut multiplier, if length > 0.0 { -1.0 / length } else { 0.0 });
         multiplier[0] = 1.0;
-        multiplier
+        multiplier.into_vec()
     }
 
     /// The cut of a multiplier at one time.

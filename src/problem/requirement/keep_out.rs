@@ -183,7 +183,7 @@ impl Zone {
 
     /// The offset of a state at a time of the user's clock that counts from `origin`, as a piece of no width.
     pub fn offset_at(&self, time: f64, origin: f64, state: &[f64]) -> Piece {
-        without_first_row(self.form_at(time).at(time - origin, &Estimate::exact(state.to_vec())))
+        without_first_row(self.form_at(time).at(time - origin, &Estimate::exact(state)))
     }
 }
 

@@ -49,7 +49,7 @@ pub fn depth_at(vector: &[Series], x: f64) -> f64 {
 
 pub fn depths_at_nodes(vector: &[Series]) -> Series {
     let mut squares = series::ZERO;
-    for values in vector[1..].iter().map(|entry| series::to_values(entry)) {
+    for values in vector[1..].iter().map(series::to_values) {
         squares.iter_mut().zip(values).for_each(|(sum, value)| *sum += value * value);
     }
     let first = series::to_values(&vector[0]);

@@ -11,15 +11,15 @@
 
 use super::dual::{Objective, StatedDual, admissible_raw};
 use super::primer::{PrimerPiece, primer_pieces};
-use crate::chebyshev::series::{self, Series};
+use crate::chebyshev::series::{self, Series, SeriesVector};
 use crate::chebyshev::time_at;
-use crate::dense::{self, larger, vectorised};
+use crate::dense::{self, Vector, larger, vectorised};
 use crate::error::Result;
 use crate::problem::Problem;
 use crate::problem::cost::Span;
 use crate::problem::gauge::{GainPeak, Input};
 use crate::solver::moment::MomentProblem;
-use crate::solver::moment::pricing::{PeakList, PrimerPeak};
+use crate::solver::moment::pricing::{self, PeakList, PrimerPeaks};
 
 /// The peak of the primer is enclosed to this share of the tolerance on the gap, but no more finely than rounding.
 const PEAK_SHARE: f64 = 0.01;
@@ -95,32 +95,35 @@ impl<'a> PrimerSize<'a> {
 
 impl Bound {
     /// For a dual in the rows of the moment problem, whose primer peaks near 1. Also gives its peaks above 1.
-    pub(super) fn of_scaled(
-        moment: &MomentProblem,
-        y: &[f64],
-        limit: Option<f64>,
-        gap: f64,
-    ) -> (Self, Vec<PrimerPeak>) {
-        let mut y = y.to_vec();
+    pub(super) fn of_scaled(moment: &MomentProblem, y: &[f64], limit: Option<f64>, gap: f64) -> (Self, PrimerPeaks) {
+        let mut y = Vector::from_slice(y);
         let raw = admissible_raw(moment, &mut y);
         // A number that is not finite, or whose square is not, would drop out of the comparisons that find the peak.
         if !dense::dot(&y, &y).is_finite() || !dense::all_finite(&raw) {
-            return Default::default();
+            return (Self::default(), pricing::no_peaks());
         }
         let accuracy = (PEAK_SHARE * gap).clamp(FINEST_PEAK, COARSEST_PEAK_FOR_PRICING);
         let mut size = PrimerSize::new(moment.problem, limit, 1.0, accuracy);
-        let (mut peaks, mut primer) = (PeakList::new(moment, &y), vec![series::ZERO; moment.basis.inputs]);
+        let (mut peaks, mut primer) =
+            (PeakList::new(moment), SeriesVector::from_elem(series::ZERO, moment.basis.inputs));
         vectorised(
             #[inline(always)]
             || {
                 for (index, segment) in moment.basis.segments.iter().enumerate() {
                     moment.primer(index, &y, &mut primer);
                     let error = primer_error(moment, index, &raw);
-                    size.add(moment.span(index), (segment.start, segment.end), &primer, error, |peak| {
-                        if peak.height > 1.0 {
-                            peaks.add(index, &primer, peak);
-                        }
-                    });
+                    size.add(
+                        moment.span(index),
+                        (segment.start, segment.end),
+                        &primer,
+                        error,
+                        #[inline(always)]
+                        |peak| {
+                            if peak.height > 1.0 {
+                                peaks.add(index, &primer, peak);
+                            }
+                        },
+                    );
                 }
             },
         );

@@ -14,8 +14,9 @@ use super::record::Multiplier;
 use crate::chebyshev::fit::product;
 use crate::chebyshev::series::{self, POINTS, Series};
 use crate::chebyshev::{Failure, Piece, Piecewise};
-use crate::dense;
+use crate::dense::{self, Vector};
 use crate::error::Result;
+use crate::estimate::Estimate;
 use crate::influence::framed;
 use crate::influence::path::{Jump, Path, costate_path, explain};
 use crate::problem::Problem;
@@ -53,7 +54,7 @@ impl Objective {
 }
 
 /// The raw costate of `y`, made exactly zero on each range that does not bind; and `y` is changed to match.
-pub fn admissible_raw(moment: &MomentProblem, y: &mut [f64]) -> Vec<f64> {
+pub fn admissible_raw(moment: &MomentProblem, y: &mut [f64]) -> Vector {
     let (mut raw, n, largest) = (moment.raw_costate(y), moment.basis.states, dense::max_abs(y));
     for (i, target) in moment.problem.target.iter().enumerate().filter(|(_, target)| !target.is_fixed()) {
         let terms = largest * moment.from_raw.iter().skip(i).step_by(n).map(|entry| entry.abs()).sum::<f64>();
@@ -66,7 +67,7 @@ pub fn admissible_raw(moment: &MomentProblem, y: &mut [f64]) -> Vec<f64> {
 }
 
 /// The same for a ray that is given in raw coordinates. Every rounded zero of it is made exact.
-pub fn admissible_ray(moment: &MomentProblem, mut raw: Vec<f64>) -> Vec<f64> {
+pub fn admissible_ray(moment: &MomentProblem, mut raw: Vector) -> Vector {
     let scales = &moment.basis.scales;
     let largest = raw.iter().zip(scales).fold(0.0, |most: f64, (y, scale)| most.max((y * scale).abs()));
     for ((y, &scale), target) in raw.iter_mut().zip(scales).zip(&moment.problem.target) {
@@ -81,7 +82,7 @@ pub fn admissible_ray(moment: &MomentProblem, mut raw: Vec<f64>) -> Vec<f64> {
 #[derive(Debug, Clone, Default)]
 pub struct StatedDual {
     /// At the end, in the user's coordinates.
-    pub costate: Vec<f64>,
+    pub costate: Vector,
     pub multipliers: Vec<Multiplier>,
 }
 
@@ -164,7 +165,7 @@ impl StatedDual {
             if start < end {
                 let density = Piecewise { pieces: vec![Piece::exact(start, end, part.series())] };
                 let cuts = form.cuts(&density).map_err(|failure| explain(problem, failure))?;
-                let (value, error) = cuts.bound.integral(start, end);
+                let Estimate { value, error } = cuts.bound.integral(start, end);
                 forcing.of_bounds.add(value[0], error[0]);
                 match forcing.densities.iter_mut().find(|term| term.end() <= start) {
                     Some(term) => term.pieces.extend(cuts.row.pieces),
@@ -178,7 +179,7 @@ impl StatedDual {
                     _ if start == interval.1 => Place::End,
                     _ => Place::Inside,
                 };
-                forcing.masses.push(Mass { time: start, row: row.value, place });
+                forcing.masses.push(Mass { time: start, row: row.value.into_vec(), place });
             }
         }
         forcing.masses.sort_by(|a, b| a.time.total_cmp(&b.time));

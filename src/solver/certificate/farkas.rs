@@ -18,7 +18,7 @@ use super::primer::{PrimerPiece, primer_pieces};
 use super::record::Multiplier;
 use crate::chebyshev::extrema::{self, Peaks};
 use crate::chebyshev::{Piece, Piecewise, Series, series};
-use crate::dense;
+use crate::dense::{self, Vector};
 use crate::digits::{listed, short};
 use crate::error::Result;
 use crate::estimate::ERROR_MARGIN;
@@ -34,7 +34,7 @@ const UNINVOLVED_TIME: f64 = 1e-3;
 /// A claim that there is no plan.
 pub enum Ray {
     /// A costate in raw coordinates.
-    Raw(Vec<f64>),
+    Raw(Vector),
     Stated(StatedDual),
 }
 
@@ -43,7 +43,7 @@ pub struct FarkasCertificate<'a> {
     pub dual: StatedDual,
     objective: Objective,
     /// Each piece of the primer, with the size of the terms that cancel in each of its entries.
-    primer: Vec<(PrimerPiece<'a>, Vec<f64>)>,
+    primer: Vec<(PrimerPiece<'a>, Vector)>,
     /// Whether the primer has been divided by the weight.
     is_weighted: bool,
 }
@@ -57,7 +57,7 @@ impl<'a> FarkasCertificate<'a> {
     }
 
     /// It has a piece for each segment.
-    pub fn of_raw(moment: &MomentProblem<'a>, raw: Vec<f64>) -> Self {
+    pub fn of_raw(moment: &MomentProblem<'a>, raw: Vector) -> Self {
         let (influence, n) = (moment.influence, moment.basis.states);
         let to_state = influence.to_state.as_ref().filter(|_| moment.basis.in_states);
         let row = to_state.map_or_else(|| raw.clone(), |matrix| dense::apply_transposed(matrix, &raw, n));
@@ -109,7 +109,7 @@ impl<'a> FarkasCertificate<'a> {
                     other.start <= end && start <= other.end
                 }
             };
-            let mut terms = vec![0.0_f64; own.piece.series.len()];
+            let mut terms = dense::zeros(own.piece.series.len());
             for other in
                 uncancelled.iter().filter(|other| std::ptr::eq(other.span, own.span) && shares_time(&other.piece))
             {

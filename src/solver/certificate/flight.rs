@@ -81,7 +81,7 @@ impl Findings {
 impl<'a> FlightVerifier<'a> {
     /// `moment` is that of the `problem` as it is stated.
     pub fn new(problem: &'a Problem, moment: &MomentProblem, radian: f64, tolerance: f64) -> Self {
-        Self { problem, sensitivities: moment.sensitivities(), coast: moment.coast.value.clone(), radian, tolerance }
+        Self { problem, sensitivities: moment.sensitivities(), coast: moment.coast.value.to_vec(), radian, tolerance }
     }
 
     /// How far each state may miss, at the end of a plan of this cost.
@@ -158,7 +158,7 @@ impl<'a> FlightVerifier<'a> {
         let bound = linearised.map_or(0.0, Verifier::lower_bound);
         record.search = linearised.and_then(Verifier::search);
         if let Some(dual) = linearised.map(|verifier| &verifier.bound.dual).filter(|dual| !dual.costate.is_empty()) {
-            (record.costate, record.multipliers) = (dual.costate.clone(), dual.multipliers.clone());
+            (record.costate, record.multipliers) = (dual.costate.to_vec(), dual.multipliers.clone());
         }
         record.lower_bound = Some(bound);
         if !findings.is_plan() {

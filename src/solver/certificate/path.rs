@@ -58,7 +58,7 @@ pub fn slack_along(
     (start, end): (f64, f64),
 ) -> Result<Vec<Piece>> {
     if start == end {
-        let state = Estimate { value: path.at(start), error: path.curve.piece_at(start).error.clone() };
+        let state = Estimate { value: path.at(start).into(), error: path.curve.piece_at(start).error[..].into() };
         return Ok(vec![requirement.form().at(start, &state)]);
     }
     let mut slack = requirement.form().along(&path.curve, start, end).map_err(|failure| explain(problem, failure))?;

@@ -83,7 +83,7 @@ fn at_masses<'a>(
     let clock = problem.clock_in(span, time);
     let mut b = problem.input_matrix(clock)?;
     dense::scale(&mut b, span.gauge.strength() / span.weight.at(clock));
-    let mut seen = if time < curve.end() { curve.at(time) } else { dual.costate.clone() };
+    let mut seen = if time < curve.end() { curve.at(time) } else { dual.costate.to_vec() };
     let [without, with] = [Place::Start, Place::Inside].map(|place| {
         masses.iter().filter(|mass| mass.place == place).for_each(|mass| dense::add_scaled(&mut seen, 1.0, &mass.row));
         dense::apply_transposed(&b, &seen, m)
@@ -92,6 +92,9 @@ fn at_masses<'a>(
     let error = dense::apply_transposed(&dense::absolute(&b), &curve.piece_at(time).error, m);
     Ok(PrimerPiece {
         span,
-        piece: Piece { error, ..Piece::exact(time, time, primer.into_iter().map(series::constant).collect()) },
+        piece: Piece {
+            error: error.into_vec(),
+            ..Piece::exact(time, time, primer.into_iter().map(series::constant).collect())
+        },
     })
 }

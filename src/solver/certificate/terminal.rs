@@ -2,7 +2,7 @@
 
 use super::allowance::sizes_of_fuel;
 use crate::chebyshev::Piecewise;
-use crate::dense::{self, larger};
+use crate::dense::{self, Vector, larger};
 use crate::digits::significant;
 use crate::error::Result;
 use crate::estimate::{ERROR_MARGIN, Estimate};
@@ -12,7 +12,7 @@ use crate::solver::moment::MomentProblem;
 use crate::solver::settings::{AT_ROUNDING, IDLE_ROUNDING, IDLE_SWING, MISS, MISS_OF_BOUNDARY, MISS_OF_PATH};
 
 pub struct TerminalFeasibility {
-    pub final_state: Vec<f64>,
+    pub final_state: Vector,
     /// The final state less the nearest point of the target, and the error of that.
     pub miss: Estimate,
     /// How the first state that misses does so, in words.
@@ -26,10 +26,10 @@ pub struct TerminalFeasibility {
 #[derive(Clone)]
 struct MissScales {
     /// The largest entry in each row of Gamma.
-    sensitivities: Vec<f64>,
+    sensitivities: Vector,
     has_exact_sensitivities: bool,
     /// The largest magnitude of each state along the plan.
-    sizes: Vec<f64>,
+    sizes: Vector,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, PartialOrd)]
@@ -43,7 +43,7 @@ enum Outcome {
 struct Ending<'a> {
     moment: &'a MomentProblem<'a>,
     cost: f64,
-    final_state: Vec<f64>,
+    final_state: Vector,
     miss: Estimate,
 }
 
@@ -59,7 +59,7 @@ impl TerminalFeasibility {
         if !moment.basis.in_states {
             offset = moment.influence.in_states(&offset);
         }
-        let final_state: Vec<f64> = moment.anchor.iter().zip(&offset.value).map(|(anchor, by)| anchor + by).collect();
+        let final_state: Vector = moment.anchor.iter().zip(&offset.value).map(|(anchor, by)| anchor + by).collect();
         beyond_target(moment, &mut offset.value);
         if moment.problem.dynamics().is_about_a_flight() {
             offset.error.fill(0.0);
@@ -70,11 +70,11 @@ impl TerminalFeasibility {
             MissScales { sensitivities, has_exact_sensitivities: cost == 0.0, sizes: ending.least_sizes() };
         let mut worst = ending.worst(&scales);
         if worst.0 != Outcome::Meets && cost > 0.0 {
-            (scales.sensitivities, scales.has_exact_sensitivities) = (moment.sensitivities(), true);
+            (scales.sensitivities, scales.has_exact_sensitivities) = (moment.sensitivities().into(), true);
             worst = ending.worst(&scales);
         }
         // The flight is spared where no size along it would help.
-        let unbounded = || MissScales { sizes: vec![f64::MAX; scales.sizes.len()], ..scales.clone() };
+        let unbounded = || MissScales { sizes: Vector::from_elem(f64::MAX, scales.sizes.len()), ..scales.clone() };
         if worst.0 != Outcome::Meets && ending.worst(&unbounded()).0 < worst.0 {
             let of_arcs = controls.arcs.iter().map(|arc| arc.cost(moment.problem)).sum();
             for sizes in [path()?.curve.magnitudes(), sizes_of_fuel(moment.problem, of_arcs)] {
@@ -103,9 +103,9 @@ impl TerminalFeasibility {
 
 impl Ending<'_> {
     /// Sizes that the states are known to reach without a flight: those at both ends, and the mean speed.
-    fn least_sizes(&self) -> Vec<f64> {
+    fn least_sizes(&self) -> Vector {
         let (problem, last) = (self.moment.problem, &self.final_state);
-        let mut sizes: Vec<f64> = problem.initial.iter().zip(last).map(|(a, b)| larger(a.abs(), b.abs())).collect();
+        let mut sizes: Vector = problem.initial.iter().zip(last).map(|(a, b)| larger(a.abs(), b.abs())).collect();
         let (layout, duration) = (&problem.setting.layout, problem.end() - problem.start());
         if layout.has_speeds() {
             let drifts = problem.setting.drift.as_ref().map(Piecewise::magnitudes);
@@ -168,7 +168,7 @@ impl Ending<'_> {
 }
 
 /// The miss of a plan in raw coordinates, for a method that wants to make up for it.
-pub fn raw_miss(moment: &MomentProblem, controls: &Controls) -> Result<Vec<f64>> {
+pub fn raw_miss(moment: &MomentProblem, controls: &Controls) -> Result<Vector> {
     let mut offset = offset_and_sensitivities(moment, controls)?.0.value;
     // Where the target has a range, the raw coordinates are the states. Where it has none, this changes nothing.
     beyond_target(moment, &mut offset);
@@ -184,14 +184,17 @@ fn beyond_target(moment: &MomentProblem, offset: &mut [f64]) {
 
 /// Where a plan ends, less the anchor, in raw coordinates, in which that difference does not cancel. Also the largest
 /// entry in each row of the user's Gamma at the burns.
-fn offset_and_sensitivities(moment: &MomentProblem, controls: &Controls) -> Result<(Estimate, Vec<f64>)> {
+fn offset_and_sensitivities(moment: &MomentProblem, controls: &Controls) -> Result<(Estimate, Vector)> {
     let (problem, influence) = (moment.problem, moment.influence);
     let (n, m) = problem.sizes();
-    let (mut sum, mut sensitivities) = (Estimate::exact(vec![0.0; n]), vec![0.0; n]);
+    let (mut sum, mut sensitivities) = (Estimate::exact(&dense::zeros(n)), dense::zeros(n));
     let mut note_size = |gamma: &[f64]| {
-        let in_states = influence.to_state.as_ref().map(|to_state| dense::multiply(to_state, gamma, n));
-        for (most, row) in sensitivities.iter_mut().zip(in_states.as_deref().unwrap_or(gamma).chunks(m)) {
-            *most = larger(*most, dense::max_abs(row));
+        for (i, most) in sensitivities.iter_mut().enumerate() {
+            let size = match &influence.to_state {
+                Some(to_state) => dense::max_abs(&dense::apply_transposed(gamma, &to_state[i * n..][..n], m)),
+                None => dense::max_abs(&gamma[i * m..][..m]),
+            };
+            *most = larger(*most, size);
         }
     };
     for impulse in &controls.impulses {

@@ -29,7 +29,7 @@ fn with_verifier<T>(problem: &Problem, work: impl FnOnce(&mut Verifier) -> T) ->
 }
 
 fn stated(costate: &[f64], multipliers: &[Multiplier]) -> StatedDual {
-    StatedDual { costate: costate.to_vec(), multipliers: multipliers.to_vec() }
+    StatedDual { costate: costate.into(), multipliers: multipliers.to_vec() }
 }
 
 fn multiplier(constraint: usize, bound: &str, [start, end]: [f64; 2], chebyshev: &[f64]) -> Multiplier {

@@ -11,13 +11,13 @@ use super::record::{Multiplier, Record, Search, Status};
 use super::terminal::TerminalFeasibility;
 use super::zones::{LinearDrifts, ZoneFeasibility};
 use super::{Violation, rules};
-use crate::dense;
+use crate::dense::{self, Vector};
 use crate::digits::{short, significant};
 use crate::error::Result;
 use crate::estimate::ERROR_MARGIN;
 use crate::interrupt::cached;
 use crate::solver::controls::Controls;
-use crate::solver::moment::pricing::PrimerPeak;
+use crate::solver::moment::pricing::PrimerPeaks;
 use crate::solver::moment::{Atom, MomentProblem};
 use crate::solver::settings::{AT_ROUNDING, CANCELLED, FIRING_MISMATCH, LEAST_GAP, THRUST_EXCESS, Tolerance};
 
@@ -94,7 +94,7 @@ impl<'a> Verifier<'a> {
 
     /// Takes a dual in the rows of the moment problem. Returns the peaks of its primer above 1, those between the
     /// nodes too, since the proof has found them anyway.
-    pub fn submit_dual(&mut self, y: &[f64]) -> Vec<PrimerPeak> {
+    pub fn submit_dual(&mut self, y: &[f64]) -> PrimerPeaks {
         let (bound, peaks) = Bound::of_scaled(self.moment, y, self.engine_limit(), self.tolerance.gap);
         self.keep(bound);
         peaks
@@ -186,10 +186,10 @@ impl<'a> Verifier<'a> {
             gap: is_plan.then_some(gap),
             impulses: controls.impulses,
             arcs: controls.arcs,
-            costate,
+            costate: costate.into_vec(),
             multipliers,
-            final_state: terminal.final_state,
-            miss: terminal.miss.value,
+            final_state: terminal.final_state.into_vec(),
+            miss: terminal.miss.value.into_vec(),
             is_limited_by_rounding: is_plan && is_limited_by_rounding,
             passes_a_constraint,
             active,
@@ -275,7 +275,7 @@ impl<'a> Verifier<'a> {
     fn conditioning(&self) -> String {
         let (moment, basis, problem) = (self.moment, self.moment.basis, self.moment.problem);
         let is_null = |row: &[f64]| {
-            basis.has_clear_rank() && FarkasCertificate::of_raw(moment, row.to_vec()).is_primer_nonpositive(1.0)
+            basis.has_clear_rank() && FarkasCertificate::of_raw(moment, row.into()).is_primer_nonpositive(1.0)
         };
         if !basis.null_rows().all(is_null) {
             "; the moment functions are too ill-conditioned for double precision".into()
@@ -323,7 +323,7 @@ impl<'a> Verifier<'a> {
     }
 
     /// The infeasible result, if a raw costate proves that no impulses at the `places` reach the target.
-    pub fn refute_on_grid(&self, raw: Vec<f64>, places: &[Atom], points: usize) -> Result<Option<Record>> {
+    pub fn refute_on_grid(&self, raw: Vector, places: &[Atom], points: usize) -> Result<Option<Record>> {
         let certificate = FarkasCertificate::new(self.moment, Ray::Raw(raw))?;
         let reason = format!("no impulses at these {points} times reach the target");
         Ok((certificate.separates() && certificate.is_primer_nonpositive_at(places))
@@ -349,10 +349,10 @@ impl<'a> Verifier<'a> {
         Record {
             status: Status::Infeasible,
             reason: Some(reason),
-            costate: ray.costate,
+            costate: ray.costate.into_vec(),
             multipliers: ray.multipliers,
-            final_state: coast.clone(),
-            miss: dense::difference(coast, &self.moment.anchor),
+            final_state: coast.to_vec(),
+            miss: dense::difference(coast, &self.moment.anchor).into_vec(),
             ..Record::default()
         }
     }

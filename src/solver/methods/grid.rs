@@ -61,7 +61,7 @@ fn places(moment: &MomentProblem, points: usize) -> Vec<Atom> {
 /// A dual that separates the right side from all that burns at these places can do, if there is one. An interior-point
 /// method cannot tell that reliably where the grid is singular but for rounding, as two impulses an orbit apart are.
 fn separating_dual(moment: &MomentProblem, places: &[Atom]) -> Vec<f64> {
-    let mut master = Simplex::master(moment, moment.rhs.clone(), Phase::Feasibility);
+    let mut master = Simplex::master(moment, &moment.rhs, Phase::Feasibility);
     for place in places {
         let gauge = moment.gauge(place.segment);
         let mut directions = gauge.free_directions(place.channel, moment.basis.inputs);

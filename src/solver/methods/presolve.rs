@@ -1,7 +1,7 @@
 //! Problems that need no method: coasting reaches the target, the target needs what no input can change, or an end of
 //! the plan is outside a constraint.
 
-use crate::dense;
+use crate::dense::{self, Vector};
 use crate::error::Result;
 use crate::problem::requirement::Target;
 use crate::solver::certificate::{Multiplier, Ray, Record, StatedDual, Status, Verifier};
@@ -35,9 +35,9 @@ pub fn coasting(verifier: &Verifier) -> Result<Option<Record>> {
 pub fn uncontrollable(verifier: &Verifier) -> Result<Option<Record>> {
     let (moment, basis) = (verifier.moment(), verifier.moment().basis);
     let is_unmoved = |i: &usize| basis.scales[*i] == 0.0 && moment.problem.target[*i] != Target::FREE;
-    let unit = |i: usize| (0..basis.states).map(|k| f64::from(k == i)).collect::<Vec<f64>>();
+    let unit = |i: usize| (0..basis.states).map(|k| f64::from(k == i)).collect::<Vector>();
     // Where the rank is in doubt, so is what was dropped as dependent.
-    let dependent = basis.null_rows().filter(|_| basis.has_clear_rank()).map(<[f64]>::to_vec);
+    let dependent = basis.null_rows().filter(|_| basis.has_clear_rank()).map(Vector::from_slice);
     for mut raw in (0..basis.states).filter(is_unmoved).map(unit).chain(dependent) {
         let sign = dense::dot(&raw, &moment.raw_rhs.value).signum();
         dense::scale(&mut raw, sign);
@@ -57,11 +57,11 @@ pub fn boundary_outside_a_constraint(verifier: &Verifier) -> Result<Option<Recor
         let form = requirement.form();
         let facing = [form.facing(start, &problem.initial), form.facing(end, &verifier.moment().anchor)];
         let (at_start, at_end) = (form.cut(start, &facing[0]), form.cut(end, &facing[1]));
-        let against: Vec<f64> = at_end.row.value.iter().map(|entry| -entry).collect();
+        let against: Vector = at_end.row.value.iter().map(|entry| -entry).collect();
         let best_end = -problem.target.iter().zip(&against).map(|(target, &y)| target.least_product(y)).sum::<f64>();
         let rays = [
             (start == first && dense::dot(&at_start.row.value, &problem.initial) < at_start.bound.value[0])
-                .then(|| (problem.start(), &facing[0], vec![0.0; against.len()])),
+                .then(|| (problem.start(), &facing[0], dense::zeros(against.len()))),
             (end == last && best_end < at_end.bound.value[0]).then(|| (problem.end(), &facing[1], against.clone())),
         ];
         for (time, mass, costate) in rays.into_iter().flatten() {

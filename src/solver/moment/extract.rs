@@ -1,6 +1,6 @@
 //! Between what the methods work with and what the user gets: atoms and impulses, rates of fuel and arcs.
 
-use super::{Atom, MomentProblem, Support};
+use super::{Atom, Atoms, MomentProblem, Support};
 use crate::chebyshev::extrema::minimum;
 use crate::chebyshev::series::{self, Series};
 use crate::dense;
@@ -17,14 +17,15 @@ const TIME_NUDGE: f64 = 1e-12;
 /// The impulses of a support: one for each time, in the user's units and on the user's clock. `cost_scale` is the
 /// user's cost of a unit of the atoms'.
 pub fn impulses(moment: &MomentProblem, support: &Support, cost_scale: f64) -> Vec<Impulse> {
-    let mut atoms: Vec<&Atom> = support.atoms.iter().filter(|atom| atom.cost > 0.0).collect();
+    let mut atoms = support.atoms.clone();
+    atoms.retain(|atom| atom.cost > 0.0);
     atoms.sort_by(|a, b| a.segment.cmp(&b.segment).then(a.x.total_cmp(&b.x)));
     let segments = &moment.basis.segments;
     let mut impulses: Vec<Impulse> = Vec::with_capacity(atoms.len());
     for (k, atom) in atoms.iter().enumerate() {
         let (span, segment) = (moment.span(atom.segment), &segments[atom.segment]);
         let mut time = moment.problem.clock_in(span, moment.time(atom));
-        let (before, last_time) = (k.checked_sub(1).map(|k| atoms[k]), impulses.last().map_or(time, |last| last.time));
+        let (before, last_time) = (k.checked_sub(1).map(|k| &atoms[k]), impulses.last().map_or(time, |last| last.time));
         let coincides = before.is_some_and(|before| {
             time <= last_time || (before.segment == atom.segment && atom.x - before.x < SAME_PLACE)
         });
@@ -56,9 +57,9 @@ pub fn snap_to_clock(moment: &MomentProblem, support: &mut Support) {
 }
 
 /// The atoms of those impulses of an earlier plan that are still possible. One whose time has passed moves to the start.
-pub fn atoms(moment: &MomentProblem, impulses: &[Impulse]) -> Vec<Atom> {
+pub fn atoms(moment: &MomentProblem, impulses: &[Impulse]) -> Atoms {
     let (problem, segments) = (moment.problem, &moment.basis.segments);
-    let mut atoms = Vec::new();
+    let mut atoms = Atoms::new();
     for impulse in impulses.iter().filter(|impulse| impulse.u.len() == moment.basis.inputs) {
         let time = impulse.time.clamp(problem.start(), problem.end()) - problem.origin();
         let first = segments.partition_point(|segment| segment.end < time);

@@ -7,8 +7,8 @@ use crate::solver::optimisers::simplex::{Phase, Simplex, Variable};
 
 impl Simplex<Atom> {
     /// With the slack columns, and no atoms yet.
-    pub fn master(moment: &MomentProblem, rhs: Vec<f64>, phase: Phase) -> Self {
-        let mut master = Self::new(rhs, phase);
+    pub fn master(moment: &MomentProblem, rhs: &[f64], phase: Phase) -> Self {
+        let mut master = Self::new(rhs.to_vec(), phase);
         for (index, slack) in moment.ranges.slack_columns.iter().enumerate() {
             master.add(Variable::Slack(index), |column| column.copy_from_slice(slack));
         }

@@ -2,13 +2,15 @@
 //!
 //!   minimise the cost of the atoms, subject to  sum of atom columns + sum of slack columns = rhs.
 //!
-//! `basis` makes the moment functions orthonormal, `ranges` turns the open entries of the target into slack columns,
+//! `basis` cuts the moment functions and makes them `orthonormal`, `ranges` turns the open entries of the target into slack columns,
 //! and `problem` puts them together. A plan is a `support` of atoms; `pricing` finds the atoms that a dual asks for,
-//! `master` is the linear program over a pool of them, and `extract` goes between atoms and the user's controls.
+//! `local` expands the primer at an atom, `master` is the linear program over a pool of them, and `extract` goes between atoms and the user's controls.
 
 mod basis;
 pub mod extract;
+pub mod local;
 mod master;
+mod orthonormal;
 pub mod pricing;
 mod problem;
 mod ranges;
@@ -17,4 +19,4 @@ mod support;
 pub use basis::{Basis, Segment};
 pub use problem::{MomentProblem, Precomputed};
 pub use ranges::RangeVariable;
-pub use support::{Atom, Support};
+pub use support::{Atom, Atoms, Support};

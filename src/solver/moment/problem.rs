@@ -10,7 +10,7 @@ use super::support::{Atom, Support};
 use crate::chebyshev::Failure;
 use crate::chebyshev::series::{self, Series};
 use crate::chebyshev::{coordinate, time_at};
-use crate::dense;
+use crate::dense::{self, Matrix, Vector};
 use crate::error::Result;
 use crate::estimate::Estimate;
 use crate::influence::path::explain;
@@ -47,28 +47,28 @@ pub struct MomentProblem<'a> {
     pub influence: &'a Influence,
     pub basis: &'a Basis,
     /// Its part in the moment functions has length 1, so that costs are of order 1.
-    pub rhs: Vec<f64>,
+    pub rhs: Vector,
     /// The user's cost of a unit of cost here. It is zero if nothing that the inputs move has to change.
     pub cost_scale: f64,
     pub ranges: Ranges,
     /// The final state that the system coasts to.
     pub coast: Estimate,
     /// The point of the target nearest to the coast.
-    pub anchor: Vec<f64>,
+    pub anchor: Vector,
     /// The anchor less the coast, in raw coordinates.
     pub raw_rhs: Estimate,
     /// The combination of raw functions in each row, but for the rows of the ranges.
-    pub from_raw: Vec<f64>,
+    pub from_raw: Matrix,
 }
 
 impl<'a> MomentProblem<'a> {
     pub fn new(problem: &'a Problem, influence: &'a Influence, basis: &'a Basis) -> Self {
         let (n, raw_coast) = (basis.states, influence.coast(problem));
         let coast = influence.in_states(&raw_coast);
-        let anchor: Vec<f64> =
+        let anchor: Vector =
             problem.target.iter().zip(&coast.value).map(|(target, &value)| target.nearest(value)).collect();
         let mut raw_rhs = if basis.in_states {
-            Estimate::exact(anchor.clone())
+            Estimate::exact(&anchor)
         } else {
             influence.carry(problem, problem.elapsed().1, &anchor)
         };
@@ -77,7 +77,8 @@ impl<'a> MomentProblem<'a> {
         let open_entries = || (0..n).filter(|&i| !problem.target[i].is_fixed() && basis.scales[i] > 0.0);
         // A combination that no input moves still binds the ranges that are in it.
         let binding = basis.null_rows().filter(|row| open_entries().any(|i| (row[i] * basis.scales[i]).abs() > ABSENT));
-        let from_raw: Vec<f64> = basis.from_raw[..basis.rank * n].iter().chain(binding.flatten()).copied().collect();
+        let mut from_raw = Matrix::from_slice(&basis.from_raw[..basis.rank * n]);
+        binding.for_each(|row| from_raw.extend_from_slice(row));
         let mut rhs = dense::apply(&from_raw, &raw_rhs.value);
         let cost_scale = dense::length(&rhs);
         let factor = if cost_scale > 0.0 { 1.0 / cost_scale } else { 0.0 };
@@ -209,10 +210,7 @@ impl<'a> MomentProblem<'a> {
     /// Adds `factor` times the column of an atom of unit cost to `sum`.
     #[inline(always)]
     pub fn add_column(&self, atom: &Atom, factor: f64, sum: &mut [f64]) {
-        let basis = series::basis(atom.x);
-        for (target, row) in sum.iter_mut().zip(self.basis.functions(atom.segment).chunks_exact(self.basis.inputs)) {
-            *target += factor * series::dot(&series::combine(&atom.direction, row), &basis);
-        }
+        self.add_functions(atom.segment, &series::basis(atom.x), &atom.direction, factor, sum);
     }
 
     /// The column of an atom of unit cost.
@@ -222,16 +220,28 @@ impl<'a> MomentProblem<'a> {
         column
     }
 
-    /// Appends a whole column: the functions of a segment along `direction`, in a `basis` of values or of slopes.
-    pub fn push_column(&self, segment: usize, basis: &Series, direction: &[f64], columns: &mut Vec<f64>) {
-        let rows = self.basis.functions(segment).chunks_exact(self.basis.inputs);
-        let entries = rows.map(|row| series::dot(&series::combine(direction, row), basis));
-        columns.extend(entries.chain(std::iter::repeat(0.0)).take(self.rows()));
+    /// Appends `factor` times a whole column: the functions of a segment along `direction`, in a `basis` of values or of slopes.
+    #[inline(always)]
+    pub fn push_column(&self, segment: usize, basis: &Series, direction: &[f64], factor: f64, columns: &mut Vec<f64>) {
+        let first = columns.len();
+        columns.resize(first + self.rows(), 0.0);
+        self.add_functions(segment, basis, direction, factor, &mut columns[first..]);
+    }
+
+    #[inline(always)]
+    fn add_functions(&self, segment: usize, basis: &Series, direction: &[f64], factor: f64, sum: &mut [f64]) {
+        let (functions, m) = (self.basis.functions(segment), self.basis.inputs);
+        // Most directions lie along an axis.
+        for (j, &part) in direction.iter().enumerate().filter(|(_, part)| **part != 0.0) {
+            for (i, target) in sum[..self.basis.rank].iter_mut().enumerate() {
+                *target += factor * part * series::dot(&functions[i * m + j], basis);
+            }
+        }
     }
 
     /// The right side, less what the support makes of it.
     #[inline(always)]
-    pub fn residual(&self, support: &Support) -> Vec<f64> {
+    pub fn residual(&self, support: &Support) -> Vector {
         let mut residual = self.rhs.clone();
         for atom in &support.atoms {
             self.add_column(atom, -atom.cost, &mut residual);
@@ -243,12 +253,12 @@ impl<'a> MomentProblem<'a> {
     }
 
     /// The costate in raw coordinates that has the same primer as `y`.
-    pub fn raw_costate(&self, y: &[f64]) -> Vec<f64> {
+    pub fn raw_costate(&self, y: &[f64]) -> Vector {
         dense::apply_transposed(&self.from_raw, y, self.basis.states)
     }
 
     /// From a costate in raw coordinates to the user's.
-    pub fn user_costate(&self, raw: Vec<f64>) -> Vec<f64> {
+    pub fn user_costate(&self, raw: Vector) -> Vector {
         let end = self.problem.elapsed().1;
         match self.problem.dynamics().closed_form().filter(|_| !self.basis.in_states) {
             Some(form) => dense::apply_transposed(&form.adjoint(end, end), &raw, raw.len()),
@@ -257,10 +267,10 @@ impl<'a> MomentProblem<'a> {
     }
 
     /// The `y` that has the same primer as a costate of the user's.
-    pub fn scaled_dual(&self, costate: &[f64]) -> Vec<f64> {
+    pub fn scaled_dual(&self, costate: &[f64]) -> Vector {
         let to_state = self.influence.to_state.as_ref().filter(|_| !self.basis.in_states);
         let raw =
-            to_state.map_or_else(|| costate.to_vec(), |matrix| dense::apply_transposed(matrix, costate, costate.len()));
+            to_state.map_or_else(|| costate.into(), |matrix| dense::apply_transposed(matrix, costate, costate.len()));
         let mut y = dense::apply(&self.basis.to_raw, &raw);
         y.resize(self.rows(), 0.0);
         y

@@ -3,7 +3,7 @@
 //! The final state is written as the *anchor*, which is the point of the target nearest to the coast, plus bounded
 //! variables of no cost: one for each way in which an entry may leave its anchor.
 
-use crate::dense;
+use crate::dense::{self, Vector};
 use crate::problem::requirement::Target;
 
 /// A variable with less room than this, beside a right side of length 1, is rounding.
@@ -28,7 +28,7 @@ impl Ranges {
     /// `entries` has, for each open entry, its range less its anchor, and what a unit of it adds to the right side.
     ///
     /// In standard form a variable of finite room gets the row `used / room + unused = 1`, which is appended to `rhs`.
-    pub fn new(entries: impl Iterator<Item = (Target, Vec<f64>)>, rhs: &mut Vec<f64>) -> Self {
+    pub fn new(entries: impl Iterator<Item = (Target, Vec<f64>)>, rhs: &mut Vector) -> Self {
         let mut variables = Vec::new();
         for (range, effect) in entries {
             let length = dense::length(&effect);

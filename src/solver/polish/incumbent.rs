@@ -1,15 +1,16 @@
 //! The best plan of impulses so far, and the steps that improve it.
 
-use super::merge::shortenings;
+use super::merge;
 use super::newton::Newton;
 use super::restore::{Times, restore};
 use super::sparse_dual::sparse_dual;
-use crate::dense::{self, dot, vectorised};
+use crate::dense::{self, Vector, dot, vectorised};
 use crate::error::Result;
+use crate::scratch::Scratch;
 use crate::solver::certificate::{Record, Verifier};
 use crate::solver::controls::Controls;
 use crate::solver::log::{Log, StageName};
-use crate::solver::moment::pricing::PrimerPeak;
+use crate::solver::moment::pricing::{self, PrimerPeaks};
 use crate::solver::moment::{Atom, MomentProblem, Support, extract};
 use crate::solver::settings::MISS;
 
@@ -46,12 +47,12 @@ pub struct Incumbent<'a, 'run> {
     best: Option<Support>,
     /// The plan to show if none meets the right side.
     pub fallback: Support,
-    newton: Newton,
+    newton: Scratch<Newton>,
 }
 
 impl<'a, 'run> Incumbent<'a, 'run> {
     pub fn new(verifier: &'run mut Verifier<'a>, log: &'run mut Log) -> Self {
-        let (fallback, newton) = Default::default();
+        let (fallback, newton) = (Support::default(), Newton::reused());
         Self { moment: verifier.moment(), verifier, log, best: None, fallback, newton }
     }
 
@@ -90,9 +91,9 @@ impl<'a, 'run> Incumbent<'a, 'run> {
     }
 
     /// Hands `y` to the verifier, which counts as a pricing pass. Returns the peaks of its primer above 1.
-    pub fn submit_dual(&mut self, y: &[f64]) -> Vec<PrimerPeak> {
+    pub fn submit_dual(&mut self, y: &[f64]) -> PrimerPeaks {
         if self.log.remaining() == 0 {
-            return Vec::new();
+            return pricing::no_peaks();
         }
         self.log.count(1);
         let stage = self.log.enter(StageName::Verify);
@@ -101,9 +102,20 @@ impl<'a, 'run> Incumbent<'a, 'run> {
         peaks
     }
 
+    /// Newton's method from a guess, and the bound of the dual that it converges to.
+    pub fn prove(&mut self, mut support: Support, mut y: Vector) {
+        let stage = self.log.enter(StageName::Newton);
+        if !support.atoms.is_empty() && self.solve_kkt(&mut support, &mut y) {
+            self.offer(&support);
+            self.submit_dual(&y);
+            self.note_progress();
+        }
+        self.log.enter(stage);
+    }
+
     /// An active-set method: Newton's method from a guess, bringing in the highest peak for as long as that helps.
     /// Returns the atoms that it found on the way, which are good columns even if it fails.
-    pub fn descend(&mut self, mut support: Support, mut y: Vec<f64>) -> Vec<Atom> {
+    pub fn descend(&mut self, mut support: Support, mut y: Vector) -> Vec<Atom> {
         let (moment, stage, mut found) = (self.moment, self.log.enter(StageName::Newton), Vec::new());
         for round in 0..2 * moment.rows() + 2 {
             if support.atoms.is_empty() || !self.solve_kkt(&mut support, &mut y) {
@@ -120,9 +132,9 @@ impl<'a, 'run> Incumbent<'a, 'run> {
             }
             found.extend(peaks.iter().take(moment.rows()).map(|peak| peak.atom.clone()));
             let gains = moment.ranges.slack_columns.iter().map(|column| dot(column, &y)).enumerate();
-            match (peaks.into_iter().next(), gains.max_by(|a, b| a.1.total_cmp(&b.1))) {
+            match (peaks.first(), gains.max_by(|a, b| a.1.total_cmp(&b.1))) {
                 (_, Some((slack, gain))) if gain > GAINFUL_SLACK => support.slacks.push((slack, 0.0)),
-                (Some(peak), _) if peak.height > 1.0 + GAINFUL_PEAK => support.atoms.push(peak.atom),
+                (Some(peak), _) if peak.height > 1.0 + GAINFUL_PEAK => support.atoms.push(peak.atom.clone()),
                 _ => break,
             }
         }
@@ -159,9 +171,9 @@ impl<'a, 'run> Incumbent<'a, 'run> {
 
     /// The shortest plan near `support` that meets the right side for at most this cost.
     fn shortened(&self, support: &Support, affordable: f64) -> Option<Support> {
-        shortenings(self.moment, support).into_iter().find_map(|mut shorter| {
-            restore(self.moment, &mut shorter, Times::Free);
-            (shorter.cost() <= affordable && self.is_feasible(&shorter)).then_some(shorter)
+        merge::shorten(self.moment, support, |shorter| {
+            restore(self.moment, shorter, Times::Free);
+            shorter.cost() <= affordable && self.is_feasible(shorter)
         })
     }
 

@@ -1,6 +1,6 @@
 //! Making a plan short: Caratheodory's reduction, and merging atoms that are one impulse.
 
-use crate::dense::{self, dot};
+use crate::dense::{self, Matrix, dot, vectorised};
 use crate::solver::moment::{Atom, MomentProblem, Support};
 use crate::solver::optimisers::simplex::{Phase, Simplex};
 
@@ -30,7 +30,7 @@ const COARSENESSES: [Coarseness; 4] = [
 /// Caratheodory's reduction: no more atoms than rows, which do what all of `support` does, for no more fuel.
 pub fn caratheodory(moment: &MomentProblem, support: &Support) -> Support {
     let achieved = dense::difference(&moment.rhs, &moment.residual(support));
-    let mut master = Simplex::master(moment, achieved, Phase::Optimality { penalty: REDUCTION_PENALTY });
+    let mut master = Simplex::master(moment, &achieved, Phase::Optimality { penalty: REDUCTION_PENALTY });
     master.add_atoms(moment, support.atoms.iter().cloned());
     master.solve(usize::MAX);
     master.support()
@@ -45,24 +45,27 @@ pub fn by_primer_peak(moment: &MomentProblem, support: &Support, y: &[f64]) -> S
     })
 }
 
-/// Shorter plans to try in place of `support`, shortest first. They do not yet meet the right side.
-pub fn shortenings(moment: &MomentProblem, support: &Support) -> Vec<Support> {
-    let mut candidates: Vec<Support> = Vec::new();
-    let distance = |a: &Atom, b: &Atom| (b.x - a.x + 2.0 * (b.segment - a.segment) as f64).abs();
+/// The first of the shorter plans near `support`, shortest first, that `accept` takes. They do not yet meet the right side.
+pub fn shorten(moment: &MomentProblem, support: &Support, accept: impl Fn(&mut Support) -> bool) -> Option<Support> {
+    let mut tried = None;
     for coarseness in COARSENESSES {
-        let mut shorter = merged(moment, support, |first, second| distance(first, second) < coarseness.distance);
+        let mut shorter = merged(moment, support, |first, second| first.distance(second) < coarseness.distance);
         shorter.drop_negligible(coarseness.share);
-        merge_equal_columns(moment, &mut shorter);
-        let count = shorter.atoms.len();
-        if count == support.atoms.len() {
+        vectorised(
+            #[inline(always)]
+            || merge_equal_columns(moment, &mut shorter),
+        );
+        let count = Some(shorter.atoms.len());
+        if count == Some(support.atoms.len()) {
             // What a bold try leaves whole, a timid one does too.
             break;
         }
-        if candidates.last().is_none_or(|last| last.atoms.len() < count) {
-            candidates.push(shorter);
+        if tried < count && accept(&mut shorter) {
+            return Some(shorter);
         }
+        tried = tried.max(count);
     }
-    candidates
+    None
 }
 
 /// Merges each run of atoms in one channel that `belong` together into one, at their centre of mass.
@@ -99,10 +102,13 @@ fn between(moment: &MomentProblem, first: &Atom, second: &Atom, share: f64) -> A
 }
 
 /// Atoms at equal peaks of a periodic primer do the same thing, and the first can do it for all.
+#[inline(always)]
 fn merge_equal_columns(moment: &MomentProblem, support: &mut Support) {
     let rank = moment.basis.rank;
-    let mut columns = vec![0.0; support.atoms.len() * rank];
-    support.atoms.iter().zip(columns.chunks_mut(rank)).for_each(|(atom, column)| moment.add_column(atom, 1.0, column));
+    let mut columns = Matrix::from_elem(0.0, support.atoms.len() * rank);
+    for (atom, column) in support.atoms.iter().zip(columns.chunks_mut(rank)) {
+        moment.add_column(atom, 1.0, column);
+    }
     for later in (1..support.atoms.len()).rev() {
         let is_equal = |earlier: &usize| {
             (0..rank).all(|i| (columns[earlier * rank + i] - columns[later * rank + i]).abs() < SAME_COLUMN)

@@ -10,14 +10,17 @@
 //! Flat primers and equal peaks make the system singular. A proximal term that shrinks with the residual picks the
 //! nearest solution and keeps the convergence fast (stabilised SQP).
 
-use crate::chebyshev::series;
-use crate::dense::{self, dot, larger, vectorised};
-use crate::problem::gauge::{Input, p_norm};
+use crate::dense::{self, Vector, dot, larger, vectorised};
+use crate::problem::gauge::p_norm;
+use crate::scratch::{Scratch, Shelf};
+use crate::solver::moment::local::{DualNormHessian, PrimerJet};
 use crate::solver::moment::{Atom, MomentProblem, Support};
 
 // All of these are empirical.
 const MOST_STEPS: usize = 16;
 const CONVERGED: f64 = 2e-14;
+/// A step and a residual under this leave their square, which need not be looked at.
+const NEARLY_CONVERGED: f64 = 2e-8;
 /// Rounding may keep the residual above `CONVERGED`. Under this, one that has stopped falling fast is accepted.
 const ROUNDING_FLOOR: f64 = 1e-10;
 /// A step is a setback unless it brings the residual under this share of the least so far.
@@ -37,24 +40,8 @@ const SHORTEST_STEP: f64 = 0.02;
 const ZERO_COST: f64 = 1e-13;
 const ZERO_SLOPE: f64 = 1e-12;
 
-/// The Hessian of the dual norm at the primer that an atom's direction answers. It is zero for a fixed direction.
-struct DualNormHessian(Option<(f64, Input)>);
-
-impl DualNormHessian {
-    #[inline(always)]
-    fn times(&self, direction: &[f64], change: &[f64]) -> Input {
-        match &self.0 {
-            Some((q, unit_primer)) => p_norm::hessian_times(*q, unit_primer, direction, change),
-            None => Input::from_elem(0.0, change.len()),
-        }
-    }
-}
-
-/// The primer at an atom, with its derivatives in x.
 struct LocalPrimer {
-    value: Input,
-    slope: Input,
-    curvature: Input,
+    jet: PrimerJet,
     hessian: DualNormHessian,
 }
 
@@ -80,11 +67,17 @@ pub struct Newton {
     /// G at each atom, and dG/dx at the one in hand.
     functions: Vec<f64>,
     slopes: Vec<f64>,
-    primal_residual: Vec<f64>,
+    primal_residual: Vector,
     primers: Vec<LocalPrimer>,
 }
 
+thread_local!(static BUFFERS: Shelf<Newton> = Shelf::default());
+
 impl Newton {
+    pub fn reused() -> Scratch<Self> {
+        Scratch::take(&BUFFERS)
+    }
+
     /// Improves `support` and `y` in place, in at most `most` steps, dropping what turns out not to be needed.
     pub fn solve_kkt(&mut self, moment: &MomentProblem, support: &mut Support, y: &mut [f64], most: usize) -> Outcome {
         vectorised(
@@ -104,6 +97,9 @@ impl Newton {
                     match self.advance(moment, support, y) {
                         Step::Refused => return Outcome { has_converged: false, steps },
                         Step::Dropped => (previous, least) = (f64::INFINITY, f64::INFINITY),
+                        Step::Taken if residual < NEARLY_CONVERGED && dense::max_abs(&self.step) < NEARLY_CONVERGED => {
+                            return Outcome { has_converged: true, steps };
+                        }
                         Step::Taken => (previous, least) = (residual, least.min(residual)),
                     }
                 }
@@ -154,29 +150,13 @@ impl Newton {
     /// Evaluates G and dG/dx at the k-th atom, and the primer there.
     #[inline(always)]
     fn evaluate(&mut self, moment: &MomentProblem, k: usize, atom: &mut Atom, y: &[f64]) -> LocalPrimer {
-        let (m, [basis, first, second]) = (moment.basis.inputs, series::basis_jet(atom.x));
-        let functions = &mut self.functions[k * self.slopes.len()..];
-        let [mut value, mut slope, mut curvature] = [(); 3].map(|()| Input::from_elem(0.0, m));
-        for (i, row) in moment.basis.functions(atom.segment).chunks_exact(m).enumerate() {
-            for (j, function) in row.iter().enumerate() {
-                functions[i * m + j] = series::dot(function, &basis);
-                self.slopes[i * m + j] = series::dot(function, &first);
-                curvature[j] += y[i] * series::dot(function, &second);
-            }
-            dense::add_scaled(&mut value, y[i], &functions[i * m..]);
-            dense::add_scaled(&mut slope, y[i], &self.slopes[i * m..]);
+        let (functions, gauge) = (&mut self.functions[k * self.slopes.len()..], moment.gauge(atom.segment));
+        let jet = moment.primer_jet(atom, y, functions, &mut self.slopes);
+        // Of the norm and its dual, the one with the higher power has the smooth gradient. Start there.
+        if let Some(norm) = gauge.smooth().filter(|norm| norm.p < 2.0) {
+            atom.direction = p_norm::gradient(&jet.value, norm.q);
         }
-        let hessian = moment.gauge(atom.segment).smooth().map(|norm| {
-            // Of the norm and its dual, the one with the higher power has the smooth gradient. Start there.
-            if norm.p < 2.0 {
-                atom.direction = p_norm::gradient(&value, norm.q);
-            }
-            (
-                norm.q,
-                if norm.is_euclidean() { atom.direction.clone() } else { p_norm::gradient(&atom.direction, norm.p) },
-            )
-        });
-        LocalPrimer { value, slope, curvature, hessian: DualNormHessian(hessian) }
+        LocalPrimer { jet, hessian: DualNormHessian::new(gauge, &atom.direction) }
     }
 
     /// Writes the rows and columns of the k-th atom, and returns the size of its residuals.
@@ -186,7 +166,7 @@ impl Newton {
         moment: &MomentProblem,
         k: usize,
         atom: &Atom,
-        primer: &LocalPrimer,
+        LocalPrimer { jet: primer, hessian }: &LocalPrimer,
         may_slide: bool,
         total_cost: f64,
     ) -> f64 {
@@ -195,7 +175,7 @@ impl Newton {
         let functions = &self.functions[k * self.slopes.len()..][..self.slopes.len()];
         let (of_cost, of_place) = (moment.rows() + 2 * k, moment.rows() + 2 * k + 1);
         // How the direction turns to answer the present primer, and how fast it turns as the atom slides.
-        let (turn, turn_rate) = (primer.hessian.times(d, &primer.value), primer.hessian.times(d, &primer.slope));
+        let (turn, turn_rate) = (hessian.times(d, &primer.value), hessian.times(d, &primer.slope));
         for (i, (row, slopes)) in functions.chunks_exact(m).zip(self.slopes.chunks_exact(m)).enumerate() {
             let (column, column_rate) = (dot(row, d), dot(slopes, d) + dot(row, &turn_rate));
             self.primal_residual[i] -= cost * column;
@@ -204,8 +184,8 @@ impl Newton {
             if may_slide {
                 (jacobian[i * size + of_place], jacobian[of_place * size + i]) = (cost * column_rate, column_rate);
             }
-            if primer.hessian.0.is_some() {
-                let turned_row = primer.hessian.times(d, row);
+            if !hessian.is_zero() {
+                let turned_row = hessian.times(d, row);
                 for (entry, other) in jacobian[i * size..].iter_mut().zip(functions.chunks_exact(m)) {
                     *entry += cost * dot(other, &turned_row);
                 }
@@ -276,15 +256,15 @@ impl Newton {
     #[inline(always)]
     fn steer(&self, moment: &MomentProblem, k: usize, atom: &mut Atom, length: f64, slid: f64) {
         let (local, entries) = (&self.primers[k], self.slopes.len());
-        if local.hessian.0.is_none() {
+        if local.hessian.is_zero() {
             return;
         }
-        let mut primer = local.value.clone();
+        let mut primer = local.jet.value.clone();
         for (row, &change) in self.functions[k * entries..][..entries].chunks_exact(primer.len()).zip(&self.step) {
             dense::add_scaled(&mut primer, change, row);
         }
         dense::scale(&mut primer, length);
-        dense::add_scaled(&mut primer, slid, &local.slope);
+        dense::add_scaled(&mut primer, slid, &local.jet.slope);
         let turn = local.hessian.times(&atom.direction, &primer);
         dense::add_scaled(&mut atom.direction, 1.0 / larger(1.0, dense::max_abs(&turn) / LONGEST_CHANGE), &turn);
         moment.gauge(atom.segment).normalise(atom.channel, &mut atom.direction);
@@ -294,17 +274,21 @@ impl Newton {
 /// Whether an atom may slide. One at an edge may if the primer rises inward, or beyond the edge, where it is then put.
 #[inline(always)]
 fn release(moment: &MomentProblem, atom: &mut Atom, y: &[f64]) -> bool {
-    let rises_inward = |segment: usize, x: f64| -x * moment.slope_at_edge(segment, x, y, &atom.direction) > ZERO_SLOPE;
-    if atom.x.abs() < 1.0 || rises_inward(atom.segment, atom.x) {
+    if atom.x.abs() < 1.0 || rises_inward(moment, atom.segment, atom.x, y, &atom.direction) {
         return true;
     }
     match moment.neighbour(atom.segment, atom.x) {
-        Some(next) if rises_inward(next, -atom.x) => {
+        Some(next) if rises_inward(moment, next, -atom.x, y, &atom.direction) => {
             (atom.segment, atom.x) = (next, -atom.x);
             true
         }
         _ => false,
     }
+}
+
+#[inline(always)]
+fn rises_inward(moment: &MomentProblem, segment: usize, edge: f64, y: &[f64], direction: &[f64]) -> bool {
+    -edge * moment.slope_at_edge(segment, edge, y, direction) > ZERO_SLOPE
 }
 
 #[cfg(test)]
@@ -322,7 +306,7 @@ mod tests {
         let problem = builder.initial(vec![0.0; n]).target(target.to_vec()).build().unwrap();
         let tables = Precomputed::new(&problem, &Preparation::Nothing).unwrap();
         let moment = tables.moment_problem(&problem);
-        let mut support = Support { atoms: extract::atoms(&moment, guess), slacks: Vec::new() };
+        let mut support = Support { atoms: extract::atoms(&moment, guess), ..Support::default() };
         let outcome = Newton::default().solve_kkt(&moment, &mut support, &mut moment.scaled_dual(costate), usize::MAX);
         (outcome, extract::impulses(&moment, &support, moment.cost_scale))
     }

@@ -32,7 +32,7 @@ struct Equations {
 impl Equations {
     /// Asks that the gain along `direction` at an atom, or its slope, as `basis` says, has this `value`.
     fn add(&mut self, moment: &MomentProblem, atom: &Atom, basis: &Series, direction: &[f64], value: f64) {
-        moment.push_column(atom.segment, basis, direction, &mut self.rows);
+        moment.push_column(atom.segment, basis, direction, 1.0, &mut self.rows);
         self.values.push(value);
     }
 

@@ -67,7 +67,7 @@ pub fn arcs(moment: &MomentProblem, limit: f64, y: &[f64], ramp: Ramp) -> Result
 }
 
 /// What a plan leaves of the right side, once the ranges of the target have taken up what they can.
-fn residual(moment: &MomentProblem, controls: &Controls) -> Result<Vec<f64>> {
+fn residual(moment: &MomentProblem, controls: &Controls) -> Result<dense::Vector> {
     let mut residual = dense::apply(&moment.from_raw, &raw_miss(moment, controls)?);
     dense::scale(&mut residual, -1.0 / moment.cost_scale);
     Ok(residual)

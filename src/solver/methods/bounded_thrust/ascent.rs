@@ -1,7 +1,7 @@
 //! Maximising rhs . y less a convex function, by Newton's method, as the function's corners sharpen.
 
 use super::dual::Expansion;
-use crate::dense::{self, dot};
+use crate::dense::{self, Vector, dot};
 use crate::solver::log::Log;
 
 // All of these are empirical.
@@ -21,13 +21,13 @@ const ACCEPTED_SLOPES: std::ops::Range<f64> = -0.3..0.7;
 
 pub struct Ascent<'a> {
     pub rhs: &'a [f64],
-    pub y: Vec<f64>,
+    pub y: Vector,
 }
 
 impl Ascent<'_> {
     /// Follows the maximum from a corner of width 1 down to `last_width`. Returns the width that it reached.
     pub fn follow(&mut self, last_width: f64, log: &mut Log, function: impl Fn(&[f64], f64) -> Expansion) -> f64 {
-        let (mut width, mut earlier) = (1.0_f64, None::<(Vec<f64>, f64)>);
+        let (mut width, mut earlier) = (1.0_f64, None::<(Vector, f64)>);
         loop {
             let residual = self.maximise(if width == last_width { FINE } else { ROUGH }, log, |y| function(y, width));
             log.note(|| format!("smoothing {width:.1e}  residual {residual:.1e}"));

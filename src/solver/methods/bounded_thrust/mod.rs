@@ -43,7 +43,7 @@ pub fn solve(verifier: &mut Verifier, log: &mut Log, limit: f64, impulsive_costa
     log.enter(StageName::BoundedThrust);
     // The ranges are held as bounded variables here, and need no rows.
     let rows = moment.from_raw.len() / moment.basis.states;
-    let first: Vec<f64> = moment.scaled_dual(impulsive_costate)[..rows].iter().map(|y| FIRST_SCALE * y).collect();
+    let first: dense::Vector = moment.scaled_dual(impulsive_costate)[..rows].iter().map(|y| FIRST_SCALE * y).collect();
     let mut ascent = Ascent { rhs: &moment.rhs[..rows], y: first.clone() };
     let last_width = (WIDTH_OF_TOLERANCE * verifier.tolerance()).clamp(NARROWEST, WIDEST);
     let surplus = |ranges: &SmoothedRanges, y: &[f64], width: f64| {

@@ -21,8 +21,8 @@ pub fn aimed(scene: &Scene, moment: &MomentProblem, mut controls: Controls) -> R
     let forcing = Forcing::new(problem, &controls.impulses, &controls.arcs);
     let last = framed::state_path(problem, &forcing.impulses, &forcing.arcs)?.last;
     let goal: Vec<f64> = problem.target.iter().zip(last).map(|(target, x)| target.nearest(x)).collect();
-    let in_states = |raw: Vec<f64>| influence.in_states(&Estimate::exact(raw)).value;
-    let scaled = |state: Vec<f64>| state.into_iter().zip(units).map(|(entry, unit)| entry / unit);
+    let in_states = |raw: dense::Vector| influence.in_states(&Estimate::exact(&raw)).value;
+    let scaled = |state: dense::Vector| state.into_iter().zip(units).map(|(entry, unit)| entry / unit);
     for _ in 0..PASSES {
         let (mut residual, mut columns) = (dense::difference(&goal, &moment.coast.value), Vec::new());
         let mut changes = Vec::new();

@@ -173,7 +173,7 @@ fn relax(scene: &Scene, log: &mut Log, masses: &[f64], moments: usize) -> Result
             .filter(|held| holds(held, cell))
             .for_each(|held| builder.add_requirement(index, cell, held, moments));
         for exit in &cell.exits {
-            builder.coast = dense::apply(&exit.transition, &builder.coast);
+            builder.coast = dense::apply(&exit.transition, &builder.coast).into_vec();
             dense::add_scaled(&mut builder.coast, 1.0, &exit.shift);
         }
     }
@@ -203,7 +203,11 @@ impl Builder<'_> {
         numbers.into_iter().for_each(|(price, entry)| self.program.add_number(price, [(place, entry)]));
         let framed = dense::apply_transposed(&panel.forward.at_time(time), row, row.len());
         self.program.rhs.push(bound - dense::dot(row, &panel.drifted.at_time(time)) - dense::dot(&framed, &self.coast));
-        self.tests.push(Test { cell, within: framed.iter().map(|&entry| [entry; POINTS]).collect(), row: framed });
+        self.tests.push(Test {
+            cell,
+            within: framed.iter().map(|&entry| [entry; POINTS]).collect(),
+            row: framed.into_vec(),
+        });
     }
 
     fn add_requirement(&mut self, index: usize, cell: &Cell, held: &Held, moments: usize) {
@@ -260,7 +264,7 @@ impl Builder<'_> {
                 cell.exits
                     .iter()
                     .rev()
-                    .for_each(|exit| test.row = dense::apply_transposed(&exit.transition, &test.row, n));
+                    .for_each(|exit| test.row = dense::apply_transposed(&exit.transition, &test.row, n).into_vec());
             }
             let (tests, first) = (&self.tests, self.tests.partition_point(|test| test.cell < index));
             let Some(span) = cell.span else { continue };

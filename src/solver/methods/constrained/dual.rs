@@ -96,7 +96,7 @@ pub fn solve(scene: &Scene, support: &Support, detail: Detail, log: &Log) -> Res
 
     let is_ray = solution.outcome == Outcome::Unbounded;
     let unit = scene.cost_unit / if is_ray { solution.cost.abs() } else { 1.0 };
-    let mut stated = StatedDual { costate: vec![0.0; program.states], multipliers: Vec::new() };
+    let mut stated = StatedDual { costate: dense::zeros(program.states), multipliers: Vec::new() };
     for (end, value) in built[0].target_ends.iter().zip(solution.unknowns(0)) {
         stated.costate[end.state] += end.sign * value * unit / scene.state_units[end.state];
     }

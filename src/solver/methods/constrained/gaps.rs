@@ -87,8 +87,10 @@ impl Gaps {
             let multiplier = Piece::exact(start, end, part.series());
             if start == end {
                 let state = if is_primer_after(start) { path.before(scene, start) } else { path.path.at(start) };
-                let loss =
-                    dense::dot(&scene.held[index].form.at(start, &Estimate::exact(state)).at(0.0), &multiplier.at(0.0));
+                let loss = dense::dot(
+                    &scene.held[index].form.at(start, &Estimate::exact(&state)).at(0.0),
+                    &multiplier.at(0.0),
+                );
                 let node = support.nearest(part.start);
                 let is_node = support.nodes[node].time == part.start;
                 *if is_node { &mut gaps.at[node] } else { &mut gaps.within[support.cell_at(part.start)] } += loss;

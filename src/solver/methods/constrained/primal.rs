@@ -130,7 +130,7 @@ pub fn solve(scene: &Scene, support: &Support, goal: Goal, log: &Log) -> Result<
 }
 
 fn dual_of(scene: &Scene, built: &[Builder], solution: &Solution) -> StatedDual {
-    let mut dual = StatedDual { costate: vec![0.0; scene.state_units.len()], multipliers: Vec::new() };
+    let mut dual = StatedDual { costate: dense::zeros(scene.state_units.len()), multipliers: Vec::new() };
     let unit = scene.cost_unit / if solution.outcome == Outcome::Optimum { 1.0 } else { solution.dual_objective.abs() };
     for (k, builder) in built.iter().enumerate() {
         for &(row, meaning) in &builder.meanings {

@@ -81,7 +81,8 @@ fn is_implied(scene: &Scene, index: usize, pinning: &[usize], time: f64) -> bool
         (0..row.len()).filter(|&state| row[state].abs() > ROUNDING * dense::max_abs(&row)).collect()
     };
     let row = |index: usize| scene.held[index].form.rows.at(time);
-    let driving = states_in(dense::apply_transposed(&matrices.a.at(time), &row(index), scene.state_units.len()));
+    let driving =
+        states_in(dense::apply_transposed(&matrices.a.at(time), &row(index), scene.state_units.len()).into_vec());
     driving.into_iter().all(|state| pinning.iter().any(|&other| states_in(row(other)) == [state]))
 }
 

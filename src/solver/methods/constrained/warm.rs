@@ -31,7 +31,7 @@ pub fn replan(verifier: &mut Verifier, log: &mut Log, earlier: &Record) -> Resul
     let mut scene = Scene::new(verifier.moment(), verifier.tolerance())?;
     let (problem, start) = (scene.problem, scene.problem.start());
     let multipliers = earlier.multipliers.iter().filter_map(|part| from_time(part, start)).collect();
-    let dual = StatedDual { costate: earlier.costate.clone(), multipliers };
+    let dual = StatedDual { costate: earlier.costate[..].into(), multipliers };
     let bound = Bound::new(&scene, PrimerScan::new(&scene, dual, false)?);
     if !(bound.value.is_normal() && bound.value > 0.0) {
         return Ok(None);

@@ -112,7 +112,7 @@ impl<'a> Block<'a> {
     fn excess(&self, gram: impl for<'b> Fn(&'b Inequality) -> &'b Mat<f64>) -> Vec<f64> {
         let mut series = vec![0.0; self.weights.len()];
         self.inequalities.iter().for_each(|inequality| inequality.add_adjoint(gram(inequality), &mut series));
-        dense::difference(&self.measure.nodal.values(&series), &self.reduced_cost)
+        dense::difference(&self.measure.nodal.values(&series), &self.reduced_cost).into_vec()
     }
 
     /// Forms and factors H: for each inequality, Hadamard products of P X P' and P Z^-1 P'.

@@ -111,9 +111,9 @@ pub fn from_atoms(
     }
     incumbent.fallback.clone_from(&guess);
     // The dual of an interior point lies in the middle of its optimal face, where a vertex would not.
-    let mut pool = [atoms.atoms, incumbent.descend(guess, y.clone())].concat();
+    let mut pool = [atoms.atoms.into_vec(), incumbent.descend(guess, y[..].into())].concat();
     if !incumbent.is_done() {
-        pool.extend(incumbent.submit_dual(&y).into_iter().map(|peak| peak.atom));
+        pool.extend(incumbent.submit_dual(&y).iter().map(|peak| peak.atom.clone()));
     }
     if incumbent.is_done() || !may_repair || incumbent.log.must_stop() {
         return Ok(incumbent.conclude()?.made_by("lmi"));

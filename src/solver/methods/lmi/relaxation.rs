@@ -113,7 +113,7 @@ impl<'a> MomentLmi<'a> {
                 .flat_map(|i| cones_of(i).iter().map(|cone| (cone.components.len() * i.points).pow(2) + BLOCK_OVERHEAD))
                 .sum(),
         )?;
-        let mut relaxation = Self { moment, program: Program::new(moment.rhs.clone()), owners: Vec::new() };
+        let mut relaxation = Self { moment, program: Program::new(moment.rhs.to_vec()), owners: Vec::new() };
         for interval in intervals {
             let sample = |x: f64| {
                 let (segment, x) = relaxation.locate(interval, x);

@@ -161,9 +161,9 @@ impl<'a> Effects<'a> {
     /// Where B jumps, only the function itself knows its value at this very time.
     fn change_at_a_jump(&self, panel: &Panel, time: f64, u: &[f64]) -> State {
         let n = self.initial.len();
-        let mut change = self.problem.input_matrix(time).map_or(vec![0.0; n], |b| dense::apply(&b, u));
+        let mut change = self.problem.input_matrix(time).map_or(dense::zeros(n), |b| dense::apply(&b, u));
         dense::solve_in_place(&mut panel.forward.at_time(self.elapsed(time)), &mut change, n);
-        change.into()
+        change[..].into()
     }
 
     /// `direction` is on the unit ball of the span's gauge.

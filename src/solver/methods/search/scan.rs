@@ -92,7 +92,7 @@ impl Scanner<'_> {
         let (scene, mut found, mut vector) = (self.scene, Vec::new(), Vector::new());
         if held.from == held.to {
             let (time, state) = (held.from, motion.after(held.from).state(&scene.effects, held.from));
-            let value = held.form.at(scene.effects.elapsed(time), &Estimate::exact(state.to_vec()));
+            let value = held.form.at(scene.effects.elapsed(time), &Estimate::exact(&state));
             found.push(Breach { time, sees_until: time, depth: slack::depth_at(&value.series, 0.0) });
         }
         for (coast, interval) in coasts_in(motion, held.from, held.to) {

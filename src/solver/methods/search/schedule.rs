@@ -46,7 +46,7 @@ impl Burn {
         } else {
             burn.firings =
                 gauge.vertices().iter().map(|vertex| dense::dot(vertex, u).max(0.0) / gauge.strength()).collect();
-            burn.u = gauge.input_of(&burn.firings).into();
+            burn.u = gauge.input_of(&burn.firings);
         }
         Some(burn)
     }

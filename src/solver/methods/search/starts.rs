@@ -121,5 +121,5 @@ fn making_up(scene: &Scene, burns: &[Burn], others: &[Burn]) -> Vec<f64> {
     let mut goal = vec![0.0; cuts().count()];
     others.iter().for_each(|burn| goal.iter_mut().zip(gains(burn.time, &burn.u)).for_each(|(sum, gain)| *sum += gain));
     let columns: Vec<f64> = burns.iter().flat_map(|burn| axes.chunks(m).flat_map(|u| gains(burn.time, u))).collect();
-    dense::least_change(&columns, &goal).unwrap_or_else(|| vec![0.0; burns.len() * m])
+    dense::least_change(&columns, &goal).map_or_else(|| vec![0.0; burns.len() * m], |sizes| sizes.into_vec())
 }

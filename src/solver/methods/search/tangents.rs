@@ -109,7 +109,7 @@ impl Tangents<'_> {
         let mut normal = nearest_point(&first, &last).0;
         if dense::length(&normal) < CENTRAL {
             let way: Input =
-                if probes.len() > 1 { dense::difference(&last, &first).into() } else { self.rate(probes[0]) };
+                if probes.len() > 1 { dense::difference(&last, &first)[..].into() } else { self.rate(probes[0]) };
             let axis = (0..way.len()).min_by(|&i, &j| way[i].abs().total_cmp(&way[j].abs())).unwrap_or(0);
             normal = (0..way.len()).map(|i| f64::from(i == axis)).collect();
             if way.len() > 1 {

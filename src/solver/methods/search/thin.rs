@@ -1,7 +1,7 @@
 //! Fewer burns for a little more fuel. Where the optimum is continuous thrust the polish goes on adding impulses, and most
 //! of them save next to nothing.
 
-use super::polish::{Draft, Polisher};
+use super::polish::{Draft, FINE_BREACHES, Polisher};
 use super::schedule::{self, Burn};
 use super::work::Work;
 
@@ -26,8 +26,11 @@ impl Polisher<'_> {
             let shorter = [merged].into_iter().chain(dropped).find_map(|burns| {
                 self.work = Work::default();
                 let draft = self.descend(schedule::conformed(scene, burns, 0.0), limit);
+                // Making a draft exact costs a little more, which can take it over the limit.
+                let fits = |draft: &Draft| draft.is_kept && draft.cost <= limit;
+                let is_cheap = fits(&draft) && fits(&self.finish(&draft, FINE_BREACHES[0]));
                 work += self.work;
-                (draft.is_kept && draft.cost <= limit).then_some(draft)
+                is_cheap.then_some(draft)
             });
             match shorter.filter(|shorter| shorter.burns.len() < burns.len()) {
                 Some(draft) => drafts.push(draft),

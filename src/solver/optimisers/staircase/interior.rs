@@ -217,7 +217,7 @@ impl<'a> Embedding<'a> {
         let cost = constant + dot(&self.costs, &point.unknowns);
         let dual_objective =
             constant - dot(&self.row_constants, &point.z) - dot(&self.state_constants, &point.costates);
-        Residuals { rows, states, dual, cost, dual_objective }
+        Residuals { rows: rows.into_vec(), states, dual, cost, dual_objective }
     }
 
     /// Adds what the `unknowns` make of each row.

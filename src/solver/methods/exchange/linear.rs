@@ -1,16 +1,15 @@
-//! The exchange method: column generation for a linear program with a column for every time and direction.
+//! Rounds of exchange with a linear master, by the simplex method.
 //!
-//! Solve the master program over a pool of columns, bring in those where the primer of its dual peaks above 1, and
-//! repeat. Alone that converges linearly, so as soon as the primer is nearly within its limit Newton's method is
-//! tried on the atoms in the basis. Where Newton fails, as on some flat primers, the pivots finish the work.
+//! Alone they converge linearly, so as soon as the primer is nearly within its limit Newton's method is tried on the atoms
+//! in the basis. Where Newton fails, as on some flat primers, the pivots finish the work.
 
+use super::thinned;
 use crate::dense::{self, dot};
 use crate::error::Result;
 use crate::interrupt::is_interrupted;
-use crate::solver::certificate::{Ray, Record, Verifier};
-use crate::solver::log::{Log, StageName};
-use crate::solver::moment::pricing::{self, PrimerPeak};
-use crate::solver::moment::{Atom, MomentProblem, Support, extract};
+use crate::solver::certificate::{Ray, Record};
+use crate::solver::moment::pricing::{self, PrimerPeaks};
+use crate::solver::moment::{Atom, Support};
 use crate::solver::optimisers::simplex::{Phase, Simplex};
 use crate::solver::polish::{Incumbent, merge};
 use crate::solver::settings::CANCELLED;
@@ -28,7 +27,6 @@ const RAY_PEAK: f64 = CANCELLED / 100.0;
 const RAY_ACCURACY: f64 = 1e-14;
 
 // The rest are empirical.
-const MOST_ROUNDS: usize = 200;
 /// Newton's method is first tried when the primer is within this of its limit, and again each time that this has
 /// shrunk by the same factor.
 const NEWTON_HANDOVER: f64 = 0.25;
@@ -44,63 +42,11 @@ const SPARSE_BACKOFF: f64 = 0.01;
 const NEARLY_DUAL_FEASIBLE: f64 = 2.0;
 /// A proof is dearer than pricing, and is tried once the estimated gap is under this share of the tolerance.
 const SEEMS_CLOSED: f64 = 0.3;
-/// The pool starts with about so many places for each row, and gains at most as many in a round.
-const COLUMNS_PER_ROW: usize = 3;
-/// A slack of an earlier plan whose gain is this near to zero was in use.
-const SLACK_IN_USE: f64 = 1e-9;
-/// The conditions are linear in a slack, so any positive value will do for a start.
-const FIRST_SLACK: f64 = 0.5;
-/// Steps of the golden ratio do not fall into step with an orbit.
-const GOLDEN_STEP: f64 = 0.618_033_988_749_895;
-
-/// Solves the impulsive relaxation, from an `earlier` result if there is one.
-pub fn solve(verifier: &mut Verifier, log: &mut Log, earlier: Option<&Record>) -> Result<Record> {
-    let (moment, mut pool) = (verifier.moment(), Vec::new());
-    let mut incumbent = Incumbent::new(verifier, log);
-    if let Some(earlier) = earlier.filter(|record| record.costate.len() == moment.basis.states) {
-        incumbent.log.enter(StageName::Newton);
-        let y = moment.scaled_dual(&earlier.costate);
-        let in_use = moment.ranges.slack_columns.iter().map(|column| dot(column, &y).abs() < SLACK_IN_USE).enumerate();
-        let support = Support {
-            atoms: extract::atoms(moment, &earlier.impulses),
-            slacks: in_use.filter(|slack| slack.1).map(|slack| (slack.0, FIRST_SLACK)).collect(),
-        };
-        pool.clone_from(&support.atoms);
-        incumbent.fallback.clone_from(&support);
-        pool.extend(incumbent.descend(support, y));
-        if incumbent.is_done() {
-            return Ok(incumbent.conclude()?.made_by("Newton's method from an earlier plan"));
-        }
-    }
-    incumbent.log.enter(StageName::Exchange);
-    pool.extend(first_columns(moment));
-    Ok(from_pool(incumbent, pool, MOST_ROUNDS)?.made_by("exchange"))
-}
-
-/// Columns spread over the horizon, along the primer of the least-energy plan and against it.
-fn first_columns(moment: &MomentProblem) -> Vec<Atom> {
-    let (count, places) = (moment.basis.segments.len(), COLUMNS_PER_ROW * moment.basis.rank + 2);
-    let mut atoms = Vec::with_capacity(2 * places);
-    for place in 0..places {
-        // The first two places are the ends of the horizon.
-        let along = if place < 2 { place as f64 } else { (place as f64 * GOLDEN_STEP).fract() } * count as f64;
-        let segment = (along as usize).min(count - 1);
-        let (x, gauge) = (2.0 * (along - segment as f64) - 1.0, moment.gauge(segment));
-        let mut primer = moment.primer_at(segment, x, &moment.rhs);
-        for _ in 0..2 {
-            let by_gain = |a: &usize, b: &usize| gauge.gain(*a, &primer).total_cmp(&gauge.gain(*b, &primer));
-            let channel = (0..gauge.channels()).max_by(by_gain).unwrap_or(0);
-            atoms.push(Atom { segment, x, channel, direction: gauge.direction(channel, &primer), cost: 0.0 });
-            dense::scale(&mut primer, -1.0);
-        }
-    }
-    atoms
-}
 
 /// Exchanges columns, starting from `pool`, for at most so many `rounds`.
 pub fn from_pool(incumbent: Incumbent, pool: Vec<Atom>, rounds: usize) -> Result<Record> {
     let moment = incumbent.moment;
-    let mut master = Simplex::master(moment, moment.rhs.clone(), Phase::Optimality { penalty: FIRST_PENALTY });
+    let mut master = Simplex::master(moment, &moment.rhs, Phase::Optimality { penalty: FIRST_PENALTY });
     master.add_atoms(moment, pool);
     let mut exchange = Exchange {
         incumbent,
@@ -116,7 +62,7 @@ pub fn from_pool(incumbent: Incumbent, pool: Vec<Atom>, rounds: usize) -> Result
         match exchange.round() {
             Next::Columns(peaks) => {
                 exchange.master.prune();
-                exchange.master.add_atoms(moment, thinned(peaks, COLUMNS_PER_ROW * (moment.rows() + 2)));
+                exchange.master.add_atoms(moment, thinned(&peaks, moment).map(|peak| peak.atom.clone()));
             }
             Next::Ray(y) => match exchange.incumbent.verifier.refute(Ray::Raw(moment.raw_costate(&y)))? {
                 Some(infeasible) => return Ok(infeasible),
@@ -148,7 +94,7 @@ struct Exchange<'a, 'run> {
 }
 
 enum Next {
-    Columns(Vec<PrimerPeak>),
+    Columns(PrimerPeaks),
     /// No column helps to reach the target, so this dual may prove that none can.
     Ray(Vec<f64>),
     Stop,
@@ -172,7 +118,7 @@ impl Exchange<'_, '_> {
         match self.master.phase {
             Phase::Feasibility if is_reached => {
                 self.enter(Phase::Optimality { penalty: LAST_PENALTY });
-                Next::Columns(Vec::new())
+                Next::Columns(pricing::no_peaks())
             }
             Phase::Feasibility => self.seek_feasibility(y),
             Phase::Optimality { penalty } => self.seek_optimality(&support, &y, is_reached, penalty),
@@ -222,7 +168,7 @@ impl Exchange<'_, '_> {
         if !self.incumbent.is_done() && (peaks.is_empty() || self.idle_rounds > 0 || seems_closed) {
             // The proof may find a peak that hid between the nodes.
             let dual = self.best_dual.as_deref().filter(|_| self.idle_rounds == 0).unwrap_or(y);
-            peaks.extend(self.incumbent.submit_dual(dual));
+            peaks.append(&mut self.incumbent.submit_dual(dual));
         }
         if self.incumbent.is_done() || self.idle_rounds > 2 { Next::Stop } else { Next::Columns(peaks) }
     }
@@ -236,7 +182,7 @@ impl Exchange<'_, '_> {
         let moment = self.incumbent.moment;
         if overshoot < self.newton_handover || self.estimated_gap() < GAP_HANDOVER * self.newton_handover {
             self.newton_handover = NEWTON_HANDOVER * overshoot.min(self.newton_handover);
-            let found = self.incumbent.descend(merge::by_primer_peak(moment, support, y), y.to_vec());
+            let found = self.incumbent.descend(merge::by_primer_peak(moment, support, y), y.into());
             self.master.add_atoms(moment, found);
         }
         let fall = (self.last_cost - support.cost()) / support.cost();
@@ -245,11 +191,4 @@ impl Exchange<'_, '_> {
             self.incumbent.try_sparse(support);
         }
     }
-}
-
-/// At most `most` of the peaks: the highest, and others from the whole range, since the highest are often alike.
-fn thinned(peaks: Vec<PrimerPeak>, most: usize) -> impl Iterator<Item = Atom> {
-    let (stride, is_few) = ((2 * peaks.len()).div_ceil(most).max(1), peaks.len() <= most);
-    let ranked = peaks.into_iter().enumerate();
-    ranked.filter(move |(rank, _)| is_few || *rank < most / 2 || rank % stride == 0).map(|(_, peak)| peak.atom)
 }
