@@ -185,7 +185,7 @@ fn enclose(curve: &impl Curve, values: &Series, bend: f64, mut level: f64, accur
     let twist = curve.twist();
     let shelter = |peak: &Peak| ((-peak.x).acos(), 2.7 * peak.sharpness / twist);
     let mut shelters: SmallVec<[(f64, f64); 8]> = found.iter().map(shelter).collect();
-    let mut cells: SmallVec<[(f64, f64, f64, f64); 32]> = SmallVec::new();
+    let mut cells: SmallVec<[(f64, f64, f64, f64); 96]> = SmallVec::new();
     cells.extend((0..LAST).map(|j| (j as f64 * CELL, CELL, values[j], values[j + 1])));
     let (mut bound, mut halvings) = (level, 0);
     while let Some((from, width, left, right)) = cells.pop() {

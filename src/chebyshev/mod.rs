@@ -15,5 +15,5 @@ pub mod quadrature;
 pub mod sample;
 pub mod series;
 
-pub use piecewise::{Failure, Piece, Piecewise, Shape, check_pace, coordinate, time_at};
+pub use piecewise::{Failure, Piece, Piecewise, Shape, check_pace, coordinate, restrict, time_at};
 pub use series::Series;

@@ -3,7 +3,7 @@
 use smallvec::SmallVec;
 
 use super::series::{self, Series, TABLES};
-use crate::dense::{self, Matrix, vectorised};
+use crate::dense::{self, Matrix, Vector, vectorised};
 use crate::estimate::Estimate;
 use crate::interrupt::is_interrupted;
 use crate::limits;
@@ -107,18 +107,9 @@ impl Piece {
 
     /// Turns series on this piece into the same functions on a part of it.
     pub fn restrict(&self, functions: &mut [Series], start: f64, end: f64) {
-        if start <= self.start && end >= self.end {
-            return;
+        if start > self.start || end < self.end {
+            restrict(functions, self.coordinate(start), self.coordinate(end));
         }
-        vectorised(
-            #[inline(always)]
-            || {
-                to_values_between(functions, self.coordinate(start), self.coordinate(end));
-                for values in functions {
-                    *values = series::from_values(values);
-                }
-            },
-        );
     }
 
     /// The constant matrix `left` times this piece, a matrix of `inner` rows.
@@ -149,6 +140,19 @@ impl Piece {
             ..*self
         }
     }
+}
+
+/// Replaces series by those of the same functions on [from, to], a part of [-1, 1].
+pub fn restrict(functions: &mut [Series], from: f64, to: f64) {
+    vectorised(
+        #[inline(always)]
+        || {
+            to_values_between(functions, from, to);
+            for values in functions {
+                *values = series::from_values(values);
+            }
+        },
+    );
 }
 
 /// Replaces series by their values at the nodes of [from, to], a part of [-1, 1].
@@ -242,8 +246,8 @@ impl Piecewise {
     }
 
     /// The largest magnitude of each channel at the nodes: a little under the true one, never over.
-    pub fn magnitudes(&self) -> Vec<f64> {
-        let mut largest = vec![0.0; self.channels()];
+    pub fn magnitudes(&self) -> Vector {
+        let mut largest = dense::zeros(self.channels());
         for piece in &self.pieces {
             for (most, series) in largest.iter_mut().zip(&piece.series) {
                 *most = dense::larger(*most, series::max_abs(&series::to_values(series)));

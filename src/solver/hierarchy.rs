@@ -160,7 +160,7 @@ impl Interpolated {
     }
 
     fn intervals(&self, moment: &MomentProblem) -> Vec<Interval> {
-        let segments = &moment.basis.segments;
+        let segments = moment.basis.segments();
         let between = |pair: &[f64]| {
             (segments.partition_point(|s| s.start < pair[0]), segments.partition_point(|s| s.start < pair[1]))
         };

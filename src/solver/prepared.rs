@@ -1,11 +1,13 @@
 //! A problem with its tables made, for work that takes many solves: replanning, and the rounds of a correction.
 
+use std::sync::OnceLock;
+
 use super::certificate::{FlightVerifier, Record, Scope, StatedDual, Verifier};
 use super::driver::{on_accurate_tables, solve, solve_relaxation};
 use super::log::{Log, StageName};
 pub use super::methods::constrained::TimesInUse;
 use super::methods::{constrained, search};
-use super::moment::{Basis, MomentProblem, Precomputed};
+use super::moment::{Basis, Cut, MomentProblem, Precomputed};
 use super::options::Options;
 use crate::error::Result;
 use crate::influence::{Influence, Preparation};
@@ -14,11 +16,13 @@ use crate::problem::Problem;
 pub struct Prepared {
     pub problem: Problem,
     tables: Precomputed,
+    /// What the basis of a replan is made from.
+    cut: OnceLock<Result<Cut>>,
 }
 
 impl Prepared {
     pub fn new(problem: Problem) -> Result<Self> {
-        Ok(Self { tables: Precomputed::new(&problem, &Preparation::Nothing)?, problem })
+        Ok(Self { tables: Precomputed::new(&problem, &Preparation::Nothing)?, cut: OnceLock::new(), problem })
     }
 
     pub fn influence(&self) -> &Influence {
@@ -38,7 +42,8 @@ impl Prepared {
         } else if basis.serves(problem, influence) {
             work(&self.tables.moment_problem(problem))
         } else {
-            work(&MomentProblem::new(problem, influence, &Basis::new(problem, influence)?))
+            let whole = self.cut.get_or_init(|| Cut::new(&self.problem, influence)).as_ref().map_err(Clone::clone)?;
+            work(&MomentProblem::new(problem, influence, &Basis::new(problem, whole.for_replan(problem, influence)?)))
         }
     }
 

@@ -109,7 +109,7 @@ impl Bound {
         vectorised(
             #[inline(always)]
             || {
-                for (index, segment) in moment.basis.segments.iter().enumerate() {
+                for (index, segment) in moment.basis.segments().iter().enumerate() {
                     moment.primer(index, &y, &mut primer);
                     let error = primer_error(moment, index, &raw);
                     size.add(

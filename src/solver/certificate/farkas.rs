@@ -59,7 +59,7 @@ impl<'a> FarkasCertificate<'a> {
     /// It has a piece for each segment.
     pub fn of_raw(moment: &MomentProblem<'a>, raw: Vector) -> Self {
         let (influence, n) = (moment.influence, moment.basis.states);
-        let to_state = influence.to_state.as_ref().filter(|_| moment.basis.in_states);
+        let to_state = influence.to_state.as_ref().filter(|_| moment.basis.in_states());
         let row = to_state.map_or_else(|| raw.clone(), |matrix| dense::apply_transposed(matrix, &raw, n));
         let matrices = influence.adjoint.as_ref().and_then(|_| moment.problem.matrices().ok());
         let on_segment = |(index, segment): (usize, &Segment)| {
@@ -76,7 +76,7 @@ impl<'a> FarkasCertificate<'a> {
             }
             (PrimerPiece { span, piece: gamma.premultiplied(&factors, n) }, terms)
         };
-        let primer = moment.basis.segments.iter().enumerate().map(on_segment).collect();
+        let primer = moment.basis.segments().iter().enumerate().map(on_segment).collect();
         let mut objective = Objective::of_raw(moment, &raw);
         let costate = moment.user_costate(raw);
         objective.terms += dense::dot_abs(&costate, &moment.coast.value);
@@ -176,7 +176,7 @@ impl<'a> FarkasCertificate<'a> {
     }
 
     fn why_out_of_reach(&self, moment: &MomentProblem) -> String {
-        if moment.basis.segments.is_empty() {
+        if moment.basis.segments().is_empty() {
             return "the windows allow no burns, and coasting does not reach the target".into();
         }
         let weight = |(y, size): (&f64, f64)| y.abs() * if size > 0.0 { size } else { 1.0 };

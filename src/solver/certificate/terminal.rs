@@ -56,7 +56,7 @@ impl TerminalFeasibility {
         path: impl FnOnce() -> Result<&'p Path>,
     ) -> Result<Self> {
         let (mut offset, sensitivities) = offset_and_sensitivities(moment, controls)?;
-        if !moment.basis.in_states {
+        if !moment.basis.in_states() {
             offset = moment.influence.in_states(&offset);
         }
         let final_state: Vector = moment.anchor.iter().zip(&offset.value).map(|(anchor, by)| anchor + by).collect();
@@ -77,7 +77,7 @@ impl TerminalFeasibility {
         let unbounded = || MissScales { sizes: Vector::from_elem(f64::MAX, scales.sizes.len()), ..scales.clone() };
         if worst.0 != Outcome::Meets && ending.worst(&unbounded()).0 < worst.0 {
             let of_arcs = controls.arcs.iter().map(|arc| arc.cost(moment.problem)).sum();
-            for sizes in [path()?.curve.magnitudes(), sizes_of_fuel(moment.problem, of_arcs)] {
+            for sizes in [path()?.curve.magnitudes(), sizes_of_fuel(moment.problem, of_arcs).into()] {
                 scales.sizes.iter_mut().zip(sizes).for_each(|(size, other)| *size = size.max(other));
             }
             worst = ending.worst(&scales);
@@ -209,7 +209,7 @@ fn offset_and_sensitivities(moment: &MomentProblem, controls: &Controls) -> Resu
         sum.add(1.0, &influence.effect_of_arc(problem, arc.piece(problem.origin()))?);
         note_size(&influence.gamma.at(arc.start - problem.origin()));
     }
-    let mut offset = if moment.basis.in_states { influence.in_states(&sum) } else { sum };
+    let mut offset = if moment.basis.in_states() { influence.in_states(&sum) } else { sum };
     offset.add(-1.0, &moment.raw_rhs);
     Ok((offset, sensitivities))
 }

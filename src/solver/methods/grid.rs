@@ -42,7 +42,7 @@ pub fn solve(verifier: &Verifier, log: &mut Log, points: usize) -> Result<Record
 
 /// An atom of no cost or direction for each time and channel.
 fn places(moment: &MomentProblem, points: usize) -> Vec<Atom> {
-    let (segments, (start, end)) = (&moment.basis.segments, moment.problem.elapsed());
+    let (segments, (start, end)) = (moment.basis.segments(), moment.problem.elapsed());
     let near = 4.0 * f64::EPSILON * end.abs().max(start.abs());
     let mut places = Vec::new();
     for k in 0..points {

@@ -20,7 +20,7 @@ pub fn impulses(moment: &MomentProblem, support: &Support, cost_scale: f64) -> V
     let mut atoms = support.atoms.clone();
     atoms.retain(|atom| atom.cost > 0.0);
     atoms.sort_by(|a, b| a.segment.cmp(&b.segment).then(a.x.total_cmp(&b.x)));
-    let segments = &moment.basis.segments;
+    let segments = moment.basis.segments();
     let mut impulses: Vec<Impulse> = Vec::with_capacity(atoms.len());
     for (k, atom) in atoms.iter().enumerate() {
         let (span, segment) = (moment.span(atom.segment), &segments[atom.segment]);
@@ -58,7 +58,7 @@ pub fn snap_to_clock(moment: &MomentProblem, support: &mut Support) {
 
 /// The atoms of those impulses of an earlier plan that are still possible. One whose time has passed moves to the start.
 pub fn atoms(moment: &MomentProblem, impulses: &[Impulse]) -> Atoms {
-    let (problem, segments) = (moment.problem, &moment.basis.segments);
+    let (problem, segments) = (moment.problem, moment.basis.segments());
     let mut atoms = Atoms::new();
     for impulse in impulses.iter().filter(|impulse| impulse.u.len() == moment.basis.inputs) {
         let time = impulse.time.clamp(problem.start(), problem.end()) - problem.origin();

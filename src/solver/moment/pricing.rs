@@ -66,7 +66,7 @@ pub fn peaks(moment: &MomentProblem, y: &[f64], floor: f64, accuracy: Option<f64
     vectorised(
         #[inline(always)]
         || {
-            for segment in 0..moment.basis.segments.len() {
+            for segment in 0..moment.basis.segments().len() {
                 moment.primer(segment, y, &mut primer);
                 moment.gauge(segment).peaks(
                     &primer,

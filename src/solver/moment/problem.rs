@@ -5,6 +5,7 @@
 //! of the raw ones, followed by a row for each finite end of a range. A dual vector in the rows is called `y`.
 
 use super::basis::Basis;
+use super::cut::Cut;
 use super::ranges::Ranges;
 use super::support::{Atom, Support};
 use crate::chebyshev::Failure;
@@ -34,7 +35,7 @@ impl Precomputed {
     }
 
     pub fn from_influence(problem: &Problem, influence: Influence) -> Result<Self> {
-        Ok(Self { basis: Basis::new(problem, &influence)?, influence })
+        Ok(Self { basis: Basis::new(problem, Cut::new(problem, &influence)?), influence })
     }
 
     pub fn moment_problem<'a>(&'a self, problem: &'a Problem) -> MomentProblem<'a> {
@@ -67,12 +68,12 @@ impl<'a> MomentProblem<'a> {
         let coast = influence.in_states(&raw_coast);
         let anchor: Vector =
             problem.target.iter().zip(&coast.value).map(|(target, &value)| target.nearest(value)).collect();
-        let mut raw_rhs = if basis.in_states {
+        let mut raw_rhs = if basis.in_states() {
             Estimate::exact(&anchor)
         } else {
             influence.carry(problem, problem.elapsed().1, &anchor)
         };
-        raw_rhs.add(-1.0, if basis.in_states { &coast } else { &raw_coast });
+        raw_rhs.add(-1.0, if basis.in_states() { &coast } else { &raw_coast });
 
         let open_entries = || (0..n).filter(|&i| !problem.target[i].is_fixed() && basis.scales[i] > 0.0);
         // A combination that no input moves still binds the ranges that are in it.
@@ -108,7 +109,7 @@ impl<'a> MomentProblem<'a> {
 
     #[inline(always)]
     pub fn span(&self, segment: usize) -> &'a Span {
-        &self.problem.setting.spans[self.basis.segments[segment].span]
+        &self.problem.setting.spans[self.basis.segments()[segment].span]
     }
 
     #[inline(always)]
@@ -123,14 +124,14 @@ impl<'a> MomentProblem<'a> {
 
     /// The elapsed time of an atom.
     pub fn time(&self, atom: &Atom) -> f64 {
-        let segment = &self.basis.segments[atom.segment];
+        let segment = &self.basis.segments()[atom.segment];
         time_at(segment.start, segment.end, atom.x)
     }
 
     /// The segment into which an atom at x can slide, if x is an edge.
     #[inline(always)]
     pub fn neighbour(&self, segment: usize, x: f64) -> Option<usize> {
-        let segments = &self.basis.segments;
+        let segments = self.basis.segments();
         match x {
             1.0 if segments[segment].continues => Some(segment + 1),
             -1.0 if segment > 0 && segments[segment - 1].continues => Some(segment - 1),
@@ -147,14 +148,14 @@ impl<'a> MomentProblem<'a> {
 
     /// The same from the segment that holds the time `inside`, if burns are allowed then.
     pub fn atom_at(&self, time: f64, inside: f64) -> Option<Atom> {
-        let segments = &self.basis.segments;
+        let segments = self.basis.segments();
         let segment = segments.partition_point(|segment| segment.end < inside);
         (segments.get(segment)?.start <= inside).then(|| self.atom_near(segment, time))
     }
 
     /// Moves an atom to an elapsed time, as far as it can slide.
     pub fn slide(&self, atom: &mut Atom, time: f64) {
-        let segments = &self.basis.segments;
+        let segments = self.basis.segments();
         while time > segments[atom.segment].end && segments[atom.segment].continues {
             atom.segment += 1;
         }
@@ -260,7 +261,7 @@ impl<'a> MomentProblem<'a> {
     /// From a costate in raw coordinates to the user's.
     pub fn user_costate(&self, raw: Vector) -> Vector {
         let end = self.problem.elapsed().1;
-        match self.problem.dynamics().closed_form().filter(|_| !self.basis.in_states) {
+        match self.problem.dynamics().closed_form().filter(|_| !self.basis.in_states()) {
             Some(form) => dense::apply_transposed(&form.adjoint(end, end), &raw, raw.len()),
             None => raw,
         }
@@ -268,7 +269,7 @@ impl<'a> MomentProblem<'a> {
 
     /// The `y` that has the same primer as a costate of the user's.
     pub fn scaled_dual(&self, costate: &[f64]) -> Vector {
-        let to_state = self.influence.to_state.as_ref().filter(|_| !self.basis.in_states);
+        let to_state = self.influence.to_state.as_ref().filter(|_| !self.basis.in_states());
         let raw =
             to_state.map_or_else(|| costate.into(), |matrix| dense::apply_transposed(matrix, costate, costate.len()));
         let mut y = dense::apply(&self.basis.to_raw, &raw);

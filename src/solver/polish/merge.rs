@@ -71,7 +71,7 @@ pub fn shorten(moment: &MomentProblem, support: &Support, accept: impl Fn(&mut S
 /// Merges each run of atoms in one channel that `belong` together into one, at their centre of mass.
 fn merged(moment: &MomentProblem, support: &Support, belong: impl Fn(&Atom, &Atom) -> bool) -> Support {
     let mut atoms = support.atoms.clone();
-    let order = |atom: &Atom| (moment.basis.segments[atom.segment].span, atom.channel, atom.segment);
+    let order = |atom: &Atom| (moment.basis.segments()[atom.segment].span, atom.channel, atom.segment);
     atoms.sort_by(|a, b| order(a).cmp(&order(b)).then(a.x.total_cmp(&b.x)));
     atoms.dedup_by(|next, kept| {
         let adjoins = next.segment == kept.segment || moment.neighbour(kept.segment, 1.0) == Some(next.segment);

@@ -98,7 +98,7 @@ impl ControlLaw<'_> {
     fn intervals(&self) -> Vec<BurnInterval> {
         let mut intervals: Vec<BurnInterval> = Vec::new();
         let mut primer = vec![series::ZERO; self.moment.basis.inputs];
-        for (index, segment) in self.moment.basis.segments.iter().enumerate() {
+        for (index, segment) in self.moment.basis.segments().iter().enumerate() {
             let gauge = self.moment.gauge(index);
             self.moment.primer(index, self.y, &mut primer);
             for part in throttle_intervals(&primer, gauge, self.ramp) {
@@ -155,7 +155,7 @@ impl ControlLaw<'_> {
                 };
                 columns
                     .extend(self.moment.column(&atom)[..residual.len()].iter().map(|entry| sign * atom.cost * entry));
-                let segment = &self.moment.basis.segments[atom.segment];
+                let segment = &self.moment.basis.segments()[atom.segment];
                 let room = (LONGEST_SHIFT * (segment.end - segment.start)).min(last - middle).min(middle - first);
                 unknowns.push((time, room));
             }

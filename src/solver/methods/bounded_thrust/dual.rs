@@ -79,7 +79,8 @@ pub fn engine_surplus(moment: &MomentProblem, limit: f64, y: &[f64], ramp: Ramp)
     let mut sum = Expansion { value: 0.0, gradient: vec![0.0; y.len()], hessian: vec![0.0; y.len() * y.len()] };
     let (m, mut primer) = (moment.basis.inputs, vec![series::ZERO; moment.basis.inputs]);
     let accuracy = (DIRECTION_OF_WIDTH * ramp.width).clamp(FINEST_DIRECTION, COARSEST_DIRECTION);
-    for (index, segment) in moment.basis.segments.iter().enumerate().filter(|(_, segment)| segment.start < segment.end)
+    for (index, segment) in
+        moment.basis.segments().iter().enumerate().filter(|(_, segment)| segment.start < segment.end)
     {
         let (span, gauge) = (moment.span(index), moment.gauge(index));
         moment.primer(index, y, &mut primer);

@@ -68,7 +68,7 @@ fn warm_start<'a>(moment: &'a MomentProblem<'a>, earlier: &Record) -> Option<Qua
 
 /// Visits columns that are spread over the horizon, along the primer of the least-energy plan and against it.
 fn first_columns(moment: &MomentProblem, mut visit: impl FnMut(Atom)) {
-    let (count, places) = (moment.basis.segments.len(), COLUMNS_PER_ROW * moment.basis.rank + 2);
+    let (count, places) = (moment.basis.segments().len(), COLUMNS_PER_ROW * moment.basis.rank + 2);
     for place in 0..places {
         // The first two places are the ends of the horizon.
         let along = if place < 2 { place as f64 } else { (place as f64 * GOLDEN_STEP).fract() } * count as f64;

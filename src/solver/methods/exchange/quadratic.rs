@@ -61,7 +61,7 @@ impl<'a> QuadraticExchange<'a> {
         let mut buffers = Scratch::take(&BUFFERS);
         buffers.master.reset(moment.rows());
         buffers.atoms.clear();
-        for slack in &moment.ranges.slack_columns {
+        for slack in moment.ranges.slack_columns.iter() {
             buffers.master.add(0.0, |column| column.copy_from_slice(slack));
         }
         Self { moment, buffers, y, support, rounds: 0, settled: SETTLED, floor: LOWEST_PEAK }
@@ -167,7 +167,7 @@ impl<'a> QuadraticExchange<'a> {
 /// The peak that an atom most likely stands on: the nearest in its channel that points its way.
 #[inline(always)]
 fn peak_under<'p>(moment: &MomentProblem, atom: &Atom, peaks: &'p mut [PrimerPeak]) -> Option<&'p mut PrimerPeak> {
-    let span = |atom: &Atom| moment.basis.segments[atom.segment].span;
+    let span = |atom: &Atom| moment.basis.segments()[atom.segment].span;
     let is_alike = |other: &Atom| {
         other.channel == atom.channel && span(other) == span(atom) && dot(&other.direction, &atom.direction) > 0.0
     };

@@ -96,7 +96,7 @@ pub fn adaptive_intervals(moment: &MomentProblem, accuracy: f64, more: usize) ->
         // An odd degree gives a quadrature that matches every moment.
         Interval { first: segment, last: segment, points: (lengths.max().unwrap_or(1) + more).next_multiple_of(2) }
     };
-    (0..moment.basis.segments.len()).map(interval).collect()
+    (0..moment.basis.segments().len()).map(interval).collect()
 }
 
 impl<'a> MomentLmi<'a> {
@@ -106,7 +106,7 @@ impl<'a> MomentLmi<'a> {
         let (rank, m) = (moment.basis.rank, moment.basis.inputs);
         let by_span: Vec<Vec<Arc<Cone>>> =
             moment.problem.setting.spans.iter().map(|span| cones(&*span.gauge, m)).collect();
-        let cones_of = |interval: &Interval| &by_span[moment.basis.segments[interval.first].span];
+        let cones_of = |interval: &Interval| &by_span[moment.basis.segments()[interval.first].span];
         check_size(
             intervals
                 .iter()
@@ -131,7 +131,7 @@ impl<'a> MomentLmi<'a> {
                 relaxation.owners.push((*interval, channel));
             }
         }
-        for slack in &moment.ranges.slack_columns {
+        for slack in moment.ranges.slack_columns.iter() {
             relaxation.program.add_number(0.0, slack.iter().copied().enumerate());
         }
         if let Some(penalty) = penalty {
@@ -147,7 +147,7 @@ impl<'a> MomentLmi<'a> {
         if interval.first == interval.last {
             return (interval.first, x);
         }
-        let segments = &self.moment.basis.segments[interval.first..=interval.last];
+        let segments = &self.moment.basis.segments()[interval.first..=interval.last];
         let time = time_at(segments[0].start, segments[segments.len() - 1].end, x);
         let offset = segments.partition_point(|segment| segment.end < time).min(segments.len() - 1);
         (interval.first + offset, coordinate(segments[offset].start, segments[offset].end, time))
