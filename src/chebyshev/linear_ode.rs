@@ -5,7 +5,7 @@
 //! with its signs drives those columns as it drives the true error. Taken entry by entry it would count in full at every
 //! step, where in truth most of it cancels along the flow, as a shift in time of a sharp feature does.
 
-use super::collocation::{balance, collocate};
+use super::collocation::{Equations, SparsePiece};
 use super::fit::FULL_ACCURACY;
 use super::series::{self, LAST, POINTS, Series};
 use super::{Failure, Piece, Piecewise, check_pace};
@@ -44,6 +44,7 @@ pub struct Integrator<'a> {
 }
 
 /// One step, in the direction of travel: values at the nodes for `state` and then for `state_error`.
+#[derive(Default)]
 struct Step {
     values: Vec<Series>,
     coefficients: Vec<Series>,
@@ -86,7 +87,12 @@ impl<'a> Integrator<'a> {
         }
         let (departure, earlier) = (self.time, self.pieces.len() + edges.len());
         for &edge in &edges[1..] {
-            let mut last_excess = f64::INFINITY;
+            let (mut last_excess, middle) = (f64::INFINITY, self.time + (edge - self.time) / 2.0);
+            let matrix = SparsePiece::new(
+                self.matrix.piece_at(middle),
+                self.matrix_error.map(|error| error.piece_at(middle)),
+                self.direction == Direction::Adjoint,
+            );
             while self.time != edge {
                 let remaining = (edge - self.time).abs();
                 let count = (remaining / self.step).ceil().max(1.0);
@@ -95,7 +101,7 @@ impl<'a> Integrator<'a> {
                     return Err(Failure::TooManyPieces);
                 }
                 let (start, end) = (self.time.min(next), self.time.max(next));
-                let step = self.attempt(start, end, forcing);
+                let step = self.attempt(&matrix, start, end, forcing);
                 let is_noise = step.excess > last_excess / 4.0 && step.excess * FULL_ACCURACY * self.noise < 1e-10;
                 // The clock cannot cut a step of a few floating-point numbers. Its tail goes into the error.
                 let is_shortest =
@@ -142,15 +148,10 @@ impl<'a> Integrator<'a> {
         values
     }
 
-    fn attempt(&self, start: f64, end: f64, forcing: &[&Piecewise]) -> Step {
+    fn attempt(&self, data: &SparsePiece, start: f64, end: f64, forcing: &[&Piecewise]) -> Step {
         let (n, count, middle) = (self.size, self.state.len(), start + (end - start) / 2.0);
-        let data = self.matrix.piece_at(middle);
-        let (mut matrix, mut matrix_error) = (self.along(data, start, end), data.error.clone());
-        let mut perturbation = self.matrix_error.map(|error| self.along(error.piece_at(middle), start, end));
-        if self.direction == Direction::Adjoint {
-            (matrix, matrix_error) = (dense::transposed(&matrix, n), dense::transposed(&matrix_error, n));
-            perturbation = perturbation.map(|entries| dense::transposed(&entries, n));
-        }
+        let (pattern, matrix) = (&data.pattern, self.along(&data.entries, start, end));
+        let perturbation = data.perturbation.as_ref().map(|error| self.along(error, start, end));
         let mut pushes = vec![series::ZERO; 2 * count];
         // A forcing term is rounded on the scale of its whole piece, even where it passes through zero.
         let (mut errors, mut push_sizes) = (vec![0.0; count], vec![0.0; count]);
@@ -167,18 +168,31 @@ impl<'a> Integrator<'a> {
         }
         let first: Vec<f64> = self.state.iter().chain(&self.state_error).copied().collect();
         let rates: Vec<f64> = matrix.iter().map(series::max_abs).collect();
-        let units = balance(&rates, n);
-        let values = collocate(&matrix, perturbation.as_deref(), &units, &first, &pushes);
+        let units = pattern.balance(&rates);
+        let equations = Equations {
+            pattern,
+            matrix: &matrix,
+            perturbation: perturbation.as_deref(),
+            sizes: &rates,
+            units: &units,
+            first: &first,
+            pushes: &pushes,
+        };
+        let Some(values) = equations.solve() else {
+            return Step { excess: f64::INFINITY, ..Step::default() };
+        };
         let coefficients: Vec<Series> = values[..count].iter().map(series::from_values).collect();
 
         let sizes: Vec<f64> = values[..count].iter().map(series::max_abs).collect();
-        let scales = rounding_scales(&sizes, &push_sizes, &rates, &units);
+        let dampings: Vec<f64> = (0..n).map(|i| 1.0 + pattern.diagonal(i).map_or(0.0, |entry| rates[entry])).collect();
+        let scales = rounding_scales(&sizes, &push_sizes, &dampings, &equations);
         // An L-stable step would damp a mode that grows much faster than the step can follow.
-        let growth = (0..n).map(|i| matrix[i * n + i][POINTS / 2]).sum::<f64>() / n as f64;
+        let growth =
+            (0..n).filter_map(|i| pattern.diagonal(i)).map(|entry| matrix[entry][POINTS / 2]).sum::<f64>() / n as f64;
         let (mut excess, mut length) = (if growth > 8.0 { 1e10 } else { 0.0 }, 1);
         for entry in 0..count {
             let (i, column) = (entry % n, &sizes[entry - entry % n..][..n]);
-            let damping = 1.0 + rates[i * n + i];
+            let damping = dampings[i];
             let scale = larger(scales[entry], NEGLIGIBLE * self.largest[entry]);
             let allowed = FULL_ACCURACY * self.noise * scale + f64::MIN_POSITIVE;
             let tail = series::tail(&coefficients[entry]);
@@ -186,7 +200,7 @@ impl<'a> Integrator<'a> {
             length = length.max(series::significant_length(&coefficients[entry], 4.0 * allowed));
             errors[entry] += series::truncation(&coefficients[entry])
                 + f64::EPSILON * scale / 2.0
-                + (end - start) / 4.0 * dense::dot(&matrix_error[i * n..][..n], column) / damping;
+                + (end - start) / 4.0 * pattern.dot(&data.entries.error, i, column) / damping;
         }
         Step { values, coefficients, errors, excess, length }
     }
@@ -231,7 +245,8 @@ impl<'a> Integrator<'a> {
 
 /// The size against which each entry is rounded. One that is the small sum of large terms has their rounding, and
 /// one that is fed by nothing but such rounding is rounding too.
-fn rounding_scales(sizes: &[f64], pushes: &[f64], rates: &[f64], units: &[f64]) -> Vec<f64> {
+fn rounding_scales(sizes: &[f64], pushes: &[f64], dampings: &[f64], equations: &Equations) -> Vec<f64> {
+    let Equations { pattern, sizes: rates, units, .. } = *equations;
     let n = units.len();
     // Without a ceiling, a step across a billion oscillations would pass its whole answer off as rounding.
     let balanced = |solution: &[f64]| solution.iter().zip(units).map(|(size, unit)| size / unit).fold(0.0, f64::max);
@@ -239,9 +254,8 @@ fn rounding_scales(sizes: &[f64], pushes: &[f64], rates: &[f64], units: &[f64]) 
         sizes.chunks(n).zip(pushes.chunks(n)).map(|(own, pushed)| 100.0 * (balanced(own) + balanced(pushed))).collect();
     let terms = |entry: usize, sizes: &[f64]| {
         let i = entry % n;
-        let fed = dense::dot(&rates[i * n..][..n], &sizes[entry - i..][..n])
-            .min(4.0 * ceilings[entry / n] * units[i] * (1.0 + rates[i * n + i]));
-        (fed + pushes[entry]) / (4.0 + 4.0 * rates[i * n + i])
+        let fed = pattern.dot(rates, i, &sizes[entry - i..]).min(4.0 * ceilings[entry / n] * units[i] * dampings[i]);
+        (fed + pushes[entry]) / (4.0 * dampings[i])
     };
     let mut scales: Vec<f64> = (0..sizes.len()).map(|entry| larger(sizes[entry], terms(entry, sizes))).collect();
     for _ in 1..n {

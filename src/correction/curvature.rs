@@ -22,7 +22,7 @@ const STENCIL: [(f64, f64); 4] = [(1.0, 2.0 / 3.0), (-1.0, -2.0 / 3.0), (2.0, -1
 
 /// M at each of the elapsed `times`, for a `costate` y. Relative elements are so nearly linear that they go without.
 pub fn gravity_curvature(world: &World, about: &Linearised, costate: &[f64], times: &[f64]) -> Option<Vec<Vec<f64>>> {
-    let adjoint = about.model.influence().adjoint.as_ref().filter(|_| !world.equations.has_chart())?;
+    let adjoint = about.model.influence().adjoint_table().filter(|_| !world.equations.has_chart())?;
     let cuts = adjoint.pieces.iter().chain(&about.raw.pieces).map(|piece| piece.start).chain(times.iter().copied());
     let (edges, n) = (Piecewise::edges_among(cuts, adjoint.start(), adjoint.end()), costate.len());
     let mut sums = vec![vec![0.0; n * n]; edges.len()];

@@ -114,7 +114,7 @@ fn touch(model: &Prepared, form: &ConicForm, piece: &Piece, x: f64) -> Option<To
     dense::scale(&mut facing, if length > 0.0 { -1.0 / length } else { 0.0 });
     facing[0] = 1.0;
     let (mut row, n) = (form.cut(time, &facing).row.value, problem.sizes().0);
-    let mut adjoint = dense::transposed(&model.influence().adjoint.as_ref()?.at(time), n);
+    let mut adjoint = dense::transposed(&model.influence().adjoint_table()?.at(time), n);
     dense::solve_in_place(&mut adjoint, &mut row, n).then(|| Touch {
         time: problem.clock_between(form.from, form.to, time),
         is_after: x < 1.0,

@@ -7,6 +7,7 @@
 //! The adjoint is integrated backward from the end. Inverting the forward solution would overflow on a fast mode.
 
 pub mod framed;
+mod invariant;
 mod matrices;
 pub mod path;
 mod periodic;

@@ -2,7 +2,8 @@
 
 use std::sync::Arc;
 
-use super::path::explain;
+use super::invariant;
+use super::path::{costate_path, explain};
 use super::periodic::{Cycle, unfold};
 use crate::chebyshev::fit::{FULL_ACCURACY, Fit, product};
 use crate::chebyshev::linear_ode::Direction;
@@ -29,10 +30,18 @@ pub struct Influence {
     /// The inverse of Lambda(end), unless that is the identity.
     pub to_state: Option<Vec<f64>>,
     pub preparation: Preparation,
-    /// Lambda, unless a closed form gives it.
-    pub adjoint: Option<Piecewise>,
-    /// Lambda w.
+    adjoint: Adjoint,
+    /// Lambda w, unless Lambda is implicit.
     drift: Option<Piecewise>,
+}
+
+/// Where Lambda comes from.
+#[derive(Clone)]
+enum Adjoint {
+    ClosedForm,
+    Table(Piecewise),
+    /// It is never formed; see [`invariant`].
+    Implicit,
 }
 
 impl Influence {
@@ -75,13 +84,28 @@ impl Influence {
             );
             product(&adjoint?, drift, n)
         });
-        Ok(Self { gamma, to_state: form.to_state(end), preparation, adjoint: None, drift: drift.transpose()? })
+        Ok(Self {
+            gamma,
+            to_state: form.to_state(end),
+            preparation,
+            adjoint: Adjoint::ClosedForm,
+            drift: drift.transpose()?,
+        })
     }
 
     /// Integrates the model's matrices, even if it has a closed form. With no `preparation`, a period is not used.
     pub fn integrated(problem: &Problem, preparation: Option<&Preparation>) -> Result<Self> {
         let (matrices, (start, end), n) = (problem.matrices()?, problem.elapsed(), problem.sizes().0);
         let tabulate = || {
+            if let Some(gamma) = invariant::gamma(matrices, start, end) {
+                return Ok(Self {
+                    gamma: gamma?,
+                    to_state: None,
+                    preparation: Preparation::Nothing,
+                    adjoint: Adjoint::Implicit,
+                    drift: None,
+                });
+            }
             let cycle = match (preparation, matrices.period) {
                 (None, _) | (_, None) => None,
                 (Some(Preparation::Cycle(cycle)), _) => Some(cycle.clone()),
@@ -104,7 +128,7 @@ impl Influence {
                 to_state: None,
                 preparation: cycle.map_or(Preparation::Nothing, Preparation::Cycle),
                 drift: problem.setting.drift.as_ref().map(|drift| product(&adjoint, drift, n)).transpose()?,
-                adjoint: Some(adjoint),
+                adjoint: Adjoint::Table(adjoint),
             })
         };
         tabulate().map_err(|failure| explain(problem, failure))
@@ -112,7 +136,7 @@ impl Influence {
 
     /// Whether this comes from one integration of the whole horizon.
     pub fn is_direct(&self) -> bool {
-        self.adjoint.is_some() && matches!(self.preparation, Preparation::Nothing)
+        !matches!(self.adjoint, Adjoint::ClosedForm) && matches!(self.preparation, Preparation::Nothing)
     }
 
     /// The same with another Gamma, such as a cruder one.
@@ -126,18 +150,25 @@ impl Influence {
         }
     }
 
-    /// Lambda at an elapsed time, times a state.
-    pub fn carry(&self, problem: &Problem, time: f64, state: &[f64]) -> Estimate {
+    pub fn adjoint_table(&self) -> Option<&Piecewise> {
+        if let Adjoint::Table(table) = &self.adjoint { Some(table) } else { None }
+    }
+
+    /// A row times Lambda, unless that is a closed form.
+    pub fn costate(&self, problem: &Problem, row: &[f64]) -> Option<Piecewise> {
+        match &self.adjoint {
+            Adjoint::ClosedForm => None,
+            Adjoint::Table(table) => Some(table.map(|piece| piece.premultiplied(row, row.len()))),
+            Adjoint::Implicit => costate_path(problem, row, &[], &[]).ok().map(|path| path.curve),
+        }
+    }
+
+    /// From a final state to the constants of motion.
+    pub fn in_constants(&self, problem: &Problem, state: &[f64]) -> Estimate {
         let end = problem.elapsed().1;
-        match (&self.adjoint, problem.dynamics().closed_form()) {
-            (None, Some(form)) if time < end || self.to_state.is_some() => {
-                Estimate::of_closed_form(&form.adjoint(time, end), state)
-            }
-            (Some(adjoint), _) if time < end => {
-                let piece = adjoint.piece_at(time);
-                Estimate::of_product(&piece.matrix_at(time), &piece.error, state)
-            }
-            _ => Estimate::exact(state),
+        match problem.dynamics().closed_form().filter(|_| self.to_state.is_some()) {
+            Some(form) => Estimate::of_closed_form(&form.adjoint(end, end), state),
+            None => Estimate::exact(state),
         }
     }
 
@@ -145,7 +176,7 @@ impl Influence {
     pub fn gamma_at(&self, problem: &Problem, time: f64) -> Result<Estimate<Matrix>> {
         let (elapsed, n) = (time - problem.origin(), problem.sizes().0);
         let piece = self.gamma.piece_at(elapsed);
-        let Some(adjoint) = self.adjoint.as_ref().filter(|_| piece.shape != Shape::Smooth) else {
+        let Some(adjoint) = self.adjoint_table().filter(|_| piece.shape != Shape::Smooth) else {
             return Ok(Estimate { value: piece.matrix_at(elapsed), error: piece.error[..].into() });
         };
         // B jumps here, and only the function itself knows its value at this very time.
@@ -169,7 +200,14 @@ impl Influence {
     /// Lambda(end) times the state that the system coasts to.
     pub fn coast(&self, problem: &Problem) -> Estimate {
         let (start, end) = problem.elapsed();
-        let mut coast = self.carry(problem, start, &problem.initial);
+        let mut coast = match (&self.adjoint, problem.dynamics().closed_form()) {
+            (Adjoint::Table(table), _) => {
+                let piece = table.piece_at(start);
+                Estimate::of_product(&piece.matrix_at(start), &piece.error, &problem.initial)
+            }
+            (Adjoint::ClosedForm, Some(form)) => Estimate::of_closed_form(&form.adjoint(start, end), &problem.initial),
+            _ => invariant::coast(problem),
+        };
         if let Some(drift) = &self.drift {
             coast.add(1.0, &drift.integral(start, end));
         }

@@ -43,7 +43,11 @@ impl Prepared {
             work(&self.tables.moment_problem(problem))
         } else {
             let whole = self.cut.get_or_init(|| Cut::new(&self.problem, influence)).as_ref().map_err(Clone::clone)?;
-            work(&MomentProblem::new(problem, influence, &Basis::new(problem, whole.for_replan(problem, influence)?)))
+            work(&MomentProblem::new(
+                problem,
+                influence,
+                &Basis::new(problem, influence, whole.for_replan(problem, influence)?),
+            ))
         }
     }
 

@@ -61,18 +61,18 @@ impl<'a> FarkasCertificate<'a> {
         let (influence, n) = (moment.influence, moment.basis.states);
         let to_state = influence.to_state.as_ref().filter(|_| moment.basis.in_states());
         let row = to_state.map_or_else(|| raw.clone(), |matrix| dense::apply_transposed(matrix, &raw, n));
-        let matrices = influence.adjoint.as_ref().and_then(|_| moment.problem.matrices().ok());
+        // The closed forms have no modes that grow apart.
+        let costate =
+            influence.costate(moment.problem, &row).and_then(|own| Some((own, moment.problem.matrices().ok()?)));
         let on_segment = |(index, segment): (usize, &Segment)| {
             let span = moment.span(index);
             let gamma = influence.gamma.pieces[segment.source].restricted(segment.start, segment.end);
             let factors: Vec<f64> = row.iter().map(|entry| entry * span.gauge.strength()).collect();
             let sizes: Vec<f64> = gamma.series.iter().map(series::enclosure).collect();
             let mut terms = dense::apply_transposed(&sizes, &dense::absolute(&factors), moment.basis.inputs);
-            // The closed forms have no modes that grow apart.
-            if let Some((adjoint, matrices)) = influence.adjoint.as_ref().zip(matrices) {
-                let costate =
-                    adjoint.piece_at(gamma.time(0.0)).restricted(gamma.start, gamma.end).premultiplied(&factors, n);
-                limit_by_costate(&mut terms, size_of(&costate.series), &matrices.b, &gamma);
+            if let Some((costate, matrices)) = &costate {
+                let own = costate.piece_at(gamma.time(0.0)).restricted(gamma.start, gamma.end);
+                limit_by_costate(&mut terms, size_of(&own.series) * span.gauge.strength(), &matrices.b, &gamma);
             }
             (PrimerPiece { span, piece: gamma.premultiplied(&factors, n) }, terms)
         };

@@ -30,11 +30,12 @@ pub struct Basis {
     /// The size of each raw function; 0 where the inputs do not move it.
     pub scales: Vector,
     free: SmallVec<[bool; 8]>,
+    has_ranges: bool,
     start: f64,
 }
 
 impl Basis {
-    pub fn new(problem: &Problem, cut: Cut) -> Self {
+    pub fn new(problem: &Problem, influence: &Influence, cut: Cut) -> Self {
         let (n, m) = problem.sizes();
         let mut basis = Self {
             cut,
@@ -46,16 +47,17 @@ impl Basis {
             least_pivot: 1.0,
             scales: Vector::new(),
             free: problem.target.iter().map(|&target| target == Target::FREE).collect(),
+            has_ranges: has_ranges(problem),
             start: problem.start,
         };
         Change { rank: basis.rank, from_raw: basis.from_raw, to_raw: basis.to_raw, least_pivot: basis.least_pivot } =
             vectorised(
                 #[inline(always)]
                 || {
-                    let noise = basis.measure_rows();
+                    let (noise, ridges) = (basis.measure_rows(), basis.ridges(problem, influence));
                     let rows =
                         Rows { segments: basis.cut.segments.len(), series: &mut basis.cut.series, count: n, inputs: m };
-                    rows.orthonormalise(&basis.scales, &noise)
+                    rows.orthonormalise(&basis.scales, &noise, &ridges)
                 },
             );
         basis
@@ -64,6 +66,8 @@ impl Basis {
     /// Whether this, made for a problem with the same influence, is also the basis of `problem`.
     pub fn serves(&self, problem: &Problem, influence: &Influence) -> bool {
         self.start == problem.start
+            && !self.has_ranges
+            && !has_ranges(problem)
             && self.in_states() == needs_states(problem, influence)
             && self.free.iter().zip(&problem.target).all(|(&free, &target)| free == (target == Target::FREE))
     }
@@ -100,6 +104,25 @@ impl Basis {
         noise
     }
 
+    /// How far each range lets its state move, for each unit of cost.
+    ///
+    /// A range moves its state as an input does, so it counts in the inner product. If it did not, a combination of states
+    /// that the inputs hardly move would be magnified until the variables of the ranges drowned all else in the right side.
+    fn ridges(&self, problem: &Problem, influence: &Influence) -> Vector {
+        if !self.has_ranges {
+            return dense::zeros(self.states);
+        }
+        let coast = influence.in_states(&influence.coast(problem)).value;
+        let moved = || problem.target.iter().zip(&self.scales);
+        let needs = moved().zip(coast).filter(|((_, scale), _)| **scale > 0.0);
+        let least_cost = needs.map(|((target, scale), x)| (target.nearest(x) - x).abs() / scale).fold(0.0, f64::max);
+        let ridge = |(target, &scale): (&Target, &f64)| match target.is_fixed() {
+            true => 0.0,
+            false => scale.min((target.max - target.min) / least_cost),
+        };
+        moved().map(ridge).collect()
+    }
+
     /// The orthonormal functions on a segment: `rank` rows of `inputs` series.
     #[inline(always)]
     pub fn functions(&self, segment: usize) -> &[Series] {
@@ -120,4 +143,8 @@ impl Basis {
     pub fn has_clear_rank(&self) -> bool {
         self.least_pivot > CLEARLY_INDEPENDENT
     }
+}
+
+fn has_ranges(problem: &Problem) -> bool {
+    problem.target.iter().any(|&target| !target.is_fixed() && target != Target::FREE)
 }

@@ -5,6 +5,7 @@
 //! a row that the others nearly cancel waits for the next round, in which what is left of it is measured afresh.
 //!
 //! The inner product is that of the coefficients, averaged over the segments, so the functions come out about 1 in size.
+//! A raw function may have a *ridge*: one more coordinate, of that size, which no other has.
 
 use smallvec::{SmallVec, smallvec};
 
@@ -50,7 +51,7 @@ impl Rows<'_> {
     /// Leaves the orthonormal functions alone in the rows. A raw function of scale 0 does not count, and `noise` is the
     /// largest error of each.
     #[inline(always)]
-    pub fn orthonormalise(mut self, scales: &[f64], noise: &[f64]) -> Change {
+    pub fn orthonormalise(mut self, scales: &[f64], noise: &[f64], ridges: &[f64]) -> Change {
         let n = self.count;
         let counted: Indices = (0..n).filter(|&i| scales[i] > 0.0).collect();
         let blank: Matrix = smallvec![0.0; counted.len() * n];
@@ -59,7 +60,7 @@ impl Rows<'_> {
             (change.from_raw[k * n + i], change.to_raw[k * n + i]) = (1.0 / scales[i], scales[i]);
         }
         self.keep_scaled(&counted, scales);
-        let mut gram = self.gram();
+        let mut gram = change.with_ridges(self.gram(), ridges);
         let mut originals: Vector = (0..self.count).map(|i| gram[i * self.count + i]).collect();
         loop {
             let factor = change.factorise(&gram, &originals, noise);
@@ -69,7 +70,7 @@ impl Rows<'_> {
                 return change;
             }
             originals = factor.order.iter().map(|&i| originals[i]).collect();
-            gram = self.gram();
+            gram = change.with_ridges(self.gram(), ridges);
         }
     }
 
@@ -141,6 +142,15 @@ impl Rows<'_> {
 }
 
 impl Change {
+    fn with_ridges(&self, mut gram: Matrix, ridges: &[f64]) -> Matrix {
+        let (n, r) = (ridges.len(), gram.len().isqrt());
+        for (i, ridge) in ridges.iter().enumerate().filter(|(_, ridge)| **ridge > 0.0) {
+            let parts: Vector = self.from_raw.iter().skip(i).step_by(n).map(|part| part * ridge).collect();
+            gram.chunks_exact_mut(r).zip(&parts).for_each(|(row, &part)| dense::add_scaled(row, part, &parts));
+        }
+        gram
+    }
+
     /// Factors as far as `gram` can be trusted, and does to the combinations what the factor will do to the rows.
     /// `originals` are the squared lengths that the rows began with.
     fn factorise(&mut self, gram: &[f64], originals: &[f64], noise: &[f64]) -> Factor {
@@ -199,7 +209,8 @@ mod tests {
         raw.extend([series::combine(&[1.0, 1.0], &raw), series::constant(5.0)]);
         let (mut series, n) = (raw.clone(), raw.len());
         let scales = [1.0, 1.0, 1.0, 1.0, 1.0, 1.0, 2.0, 0.0];
-        let change = Rows { series: &mut series, segments: 1, count: n, inputs: 1 }.orthonormalise(&scales, &[0.0; 8]);
+        let change = Rows { series: &mut series, segments: 1, count: n, inputs: 1 }
+            .orthonormalise(&scales, &[0.0; 8], &[0.0; 8]);
         assert!(change.rank == 6 && series.len() == 6 && change.least_pivot < 1e-9, "{}", change.least_pivot);
         for (k, function) in series.iter().enumerate() {
             assert!((0..6).all(|l| (series::dot(function, &series[l]) - f64::from(k == l)).abs() < 1e-7));

@@ -35,7 +35,7 @@ impl Precomputed {
     }
 
     pub fn from_influence(problem: &Problem, influence: Influence) -> Result<Self> {
-        Ok(Self { basis: Basis::new(problem, Cut::new(problem, &influence)?), influence })
+        Ok(Self { basis: Basis::new(problem, &influence, Cut::new(problem, &influence)?), influence })
     }
 
     pub fn moment_problem<'a>(&'a self, problem: &'a Problem) -> MomentProblem<'a> {
@@ -68,11 +68,8 @@ impl<'a> MomentProblem<'a> {
         let coast = influence.in_states(&raw_coast);
         let anchor: Vector =
             problem.target.iter().zip(&coast.value).map(|(target, &value)| target.nearest(value)).collect();
-        let mut raw_rhs = if basis.in_states() {
-            Estimate::exact(&anchor)
-        } else {
-            influence.carry(problem, problem.elapsed().1, &anchor)
-        };
+        let mut raw_rhs =
+            if basis.in_states() { Estimate::exact(&anchor) } else { influence.in_constants(problem, &anchor) };
         raw_rhs.add(-1.0, if basis.in_states() { &coast } else { &raw_coast });
 
         let open_entries = || (0..n).filter(|&i| !problem.target[i].is_fixed() && basis.scales[i] > 0.0);

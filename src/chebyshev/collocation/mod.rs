@@ -1,0 +1,127 @@
+//! One step of a linear differential equation, by Chebyshev collocation.
+//!
+//! A step solves Y(t_j) = Y(t_0) + integral of (M Y + F), with the integrand interpolated on all nodes but the
+//! first. Leaving that one out makes the step L-stable, so a fast mode that has died out no longer limits it.
+//!
+//! The matrix is `sparse`. A short step is solved by `sweeps`, and a long one with `factors`.
+
+mod factors;
+mod sparse;
+mod sweeps;
+
+use std::sync::LazyLock;
+
+use faer::Mat;
+use faer::linalg::solvers::Solve;
+use sparse::Pattern;
+pub use sparse::SparsePiece;
+
+use super::fit::add_product;
+use super::series::{self, LAST, POINTS, Series, TABLES};
+use crate::dense::{self, larger};
+
+/// Up to so many states, the equations of all nodes are cheap enough to factorise at once.
+const FEW_STATES: usize = 8;
+/// Passes with a frozen matrix end one after the pass that changes no solution by this share. They are given up after so
+/// many, since a shorter step will do better.
+const NEARLY_SOLVED: f64 = 1e-13;
+const MOST_PASSES: usize = 24;
+
+/// Row k is the weight of the integrand at node k in the integral up to each node. Row 0 is zero.
+static QUADRATURE: LazyLock<[Series; POINTS]> = LazyLock::new(|| {
+    let mut rows = TABLES.integral;
+    let first = std::mem::replace(&mut rows[0], series::ZERO);
+    for (k, row) in rows.iter_mut().enumerate().skip(1) {
+        // The barycentric weights give the value at node 0 of the polynomial through the others.
+        let share = if k == LAST { 1.0 } else { 2.0 } * if k % 2 == 1 { 1.0 } else { -1.0 };
+        dense::add_scaled(row, share, &first);
+    }
+    rows
+});
+
+/// Y' = M Y + F on [-1, 1], for as many solutions as `first` has starting vectors. The second half of those are the errors
+/// of the first, which a `perturbation` of M drives. Every series holds values at the nodes.
+#[derive(Clone, Copy)]
+pub struct Equations<'a> {
+    pub pattern: &'a Pattern,
+    pub matrix: &'a [Series],
+    pub perturbation: Option<&'a [Series]>,
+    /// The largest magnitude of each entry of M, and the units that balance those.
+    pub sizes: &'a [f64],
+    pub units: &'a [f64],
+    pub first: &'a [f64],
+    pub pushes: &'a [Series],
+}
+
+impl Equations<'_> {
+    /// `None` if the step must be shorter.
+    pub fn solve(&self) -> Option<Vec<Series>> {
+        if let Some(values) = sweeps::solve(self) {
+            return Some(values);
+        }
+        let mut values = self.constant_values();
+        // With exact factors the second pass is iterative refinement, which makes each entry accurate on its own scale.
+        if self.pattern.size() <= FEW_STATES {
+            let factors = factors::whole(self);
+            for _ in 0..2 {
+                self.correct(&mut values, |sides| factors.solve_in_place(sides));
+            }
+            return Some(values);
+        }
+        let factors = factors::Frozen::new(self);
+        let mut is_last = false;
+        for _ in 0..MOST_PASSES {
+            let change = self.correct(&mut values, |sides| factors.solve_in_place(sides));
+            if is_last {
+                return Some(values);
+            }
+            is_last = change < NEARLY_SOLVED || self.matrix.iter().all(|rate| *rate == [rate[0]; POINTS]);
+        }
+        None
+    }
+
+    fn constant_values(&self) -> Vec<Series> {
+        self.first.iter().map(|&value| [value; POINTS]).collect()
+    }
+
+    /// Of state `i` of the solution that starts at this index of `values`.
+    #[inline(always)]
+    fn slope(&self, values: &[Series], solution: usize, i: usize) -> Series {
+        let mut slope = self.pushes[solution + i];
+        for (entry, k) in self.pattern.row(i) {
+            add_product(&mut slope, &self.matrix[entry], &values[solution + k]);
+        }
+        if let Some((perturbation, own)) = self.perturbation.zip(solution.checked_sub(values.len() / 2)) {
+            for (entry, k) in self.pattern.row(i) {
+                add_product(&mut slope, &perturbation[entry], &values[own + k]);
+            }
+        }
+        slope
+    }
+
+    /// Adds to `values` what `solve` makes of their residual. Returns the largest share by which a solution has changed.
+    fn correct(&self, values: &mut [Series], solve: impl Fn(&mut Mat<f64>)) -> f64 {
+        let (n, units) = (self.pattern.size(), self.units);
+        let mut changes = Mat::zeros(n * LAST, values.len() / n);
+        for (entry, own) in values.iter().enumerate() {
+            let i = entry % n;
+            let integral = series::combine(&self.slope(values, entry - i, i), QUADRATURE.iter());
+            for (node, lack) in (1..POINTS).zip(&mut changes.col_as_slice_mut(entry / n)[i * LAST..]) {
+                *lack = ((self.first[entry] - own[node]) + integral[node]) / units[i];
+            }
+        }
+        solve(&mut changes);
+        let (solutions, mut share) = (changes.ncols() / 2, 0.0);
+        for (index, solution) in values.chunks_mut(n).enumerate() {
+            let (change, mut size) = (changes.col_as_slice(index), f64::MIN_POSITIVE);
+            for (i, own) in solution.iter_mut().enumerate() {
+                dense::add_scaled(&mut own[1..], units[i], &change[i * LAST..][..LAST]);
+                size = larger(size, series::max_abs(own) / units[i]);
+            }
+            if index < solutions {
+                share = larger(share, dense::max_abs(change) / size);
+            }
+        }
+        share
+    }
+}
