@@ -5,7 +5,7 @@
 //! with its signs drives those columns as it drives the true error. Taken entry by entry it would count in full at every
 //! step, where in truth most of it cancels along the flow, as a shift in time of a sharp feature does.
 
-use super::collocation::{Equations, SparsePiece};
+use super::collocation::{Equations, Shorten, SparsePiece};
 use super::fit::FULL_ACCURACY;
 use super::series::{self, LAST, POINTS, Series};
 use super::{Failure, Piece, Piecewise, check_pace};
@@ -44,7 +44,6 @@ pub struct Integrator<'a> {
 }
 
 /// One step, in the direction of travel: values at the nodes for `state` and then for `state_error`.
-#[derive(Default)]
 struct Step {
     values: Vec<Series>,
     coefficients: Vec<Series>,
@@ -101,7 +100,13 @@ impl<'a> Integrator<'a> {
                     return Err(Failure::TooManyPieces);
                 }
                 let (start, end) = (self.time.min(next), self.time.max(next));
-                let step = self.attempt(&matrix, start, end, forcing);
+                let step = match self.attempt(&matrix, start, end, forcing) {
+                    Ok(step) => step,
+                    Err(Shorten(share)) => {
+                        self.step = share * (end - start);
+                        continue;
+                    }
+                };
                 let is_noise = step.excess > last_excess / 4.0 && step.excess * FULL_ACCURACY * self.noise < 1e-10;
                 // The clock cannot cut a step of a few floating-point numbers. Its tail goes into the error.
                 let is_shortest =
@@ -148,7 +153,7 @@ impl<'a> Integrator<'a> {
         values
     }
 
-    fn attempt(&self, data: &SparsePiece, start: f64, end: f64, forcing: &[&Piecewise]) -> Step {
+    fn attempt(&self, data: &SparsePiece, start: f64, end: f64, forcing: &[&Piecewise]) -> Result<Step, Shorten> {
         let (n, count, middle) = (self.size, self.state.len(), start + (end - start) / 2.0);
         let (pattern, matrix) = (&data.pattern, self.along(&data.entries, start, end));
         let perturbation = data.perturbation.as_ref().map(|error| self.along(error, start, end));
@@ -178,9 +183,7 @@ impl<'a> Integrator<'a> {
             first: &first,
             pushes: &pushes,
         };
-        let Some(values) = equations.solve() else {
-            return Step { excess: f64::INFINITY, ..Step::default() };
-        };
+        let values = equations.solve(self.step.is_infinite())?;
         let coefficients: Vec<Series> = values[..count].iter().map(series::from_values).collect();
 
         let sizes: Vec<f64> = values[..count].iter().map(series::max_abs).collect();
@@ -202,7 +205,7 @@ impl<'a> Integrator<'a> {
                 + f64::EPSILON * scale / 2.0
                 + (end - start) / 4.0 * pattern.dot(&data.entries.error, i, column) / damping;
         }
-        Step { values, coefficients, errors, excess, length }
+        Ok(Step { values, coefficients, errors, excess, length })
     }
 
     fn accept(&mut self, step: Step, next: f64, reached_edge: bool) -> Result<(), Failure> {
@@ -311,6 +314,50 @@ mod tests {
         assert!((integrator.state_error[0] / integrator.state[0] - 1e-8).abs() < 1e-13);
         integrator.advance(end, &[]).unwrap();
         assert!((integrator.state_error[0] / integrator.state[0]).abs() < 1e-12);
+    }
+
+    #[test]
+    fn many_oscillators_are_accurate_and_know_their_error() {
+        let (n, rates) = (24, (1..=12).map(|k| f64::from(k * k)));
+        let mut matrix = vec![0.0; n * n];
+        for (k, rate) in rates.clone().enumerate() {
+            (matrix[2 * k * (n + 1) + 1], matrix[2 * k * (n + 1) + n]) = (1.0, -rate * rate);
+        }
+        let matrix = Piecewise::constant(0.0, 4.0, &matrix);
+        let mut integrator = Integrator::new(&matrix, Direction::Forward, 0.0, [1.0, 0.0].repeat(12));
+        integrator.advance(4.0, &[]).unwrap();
+        for piece in &integrator.finish().pieces {
+            for (k, rate) in rates.clone().enumerate() {
+                let (phase, error) = (rate * piece.end, piece.error[2 * k]);
+                let miss = (piece.at(1.0)[2 * k] - phase.cos()).abs();
+                assert!(miss < 4.0 * error + f64::EPSILON * phase && error < 1e-13, "{rate}: {miss:e}, {error:e}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_large_stiff_system_takes_long_steps_whether_or_not_it_varies() {
+        // Diffusion over 30 cells, faster by the factor 1 + growth * t. Each cosine is a mode.
+        let n = 30;
+        let mode = |k: usize, cell: usize| (std::f64::consts::PI * k as f64 * (cell as f64 + 0.5) / n as f64).cos();
+        for growth in [0.0, 0.5] {
+            let rate = |entry: usize| match (entry / n).abs_diff(entry % n) {
+                0 if entry == 0 || entry == n * n - 1 => -1.0,
+                0 => -2.0,
+                apart => f64::from(apart == 1),
+            };
+            let speed = series::from_values(&TABLES.nodes.map(|x| 1024.0 * (1.0 + growth * (1.0 + x) / 2.0)));
+            let entries = (0..n * n).map(|entry| speed.map(|c| c * rate(entry))).collect();
+            let matrix = Piecewise { pieces: vec![Piece::exact(0.0, 1.0, entries)] };
+            let first = (0..n).map(|cell| 2.0 + mode(1, cell) + mode(20, cell)).collect();
+            let mut integrator = Integrator::new(&matrix, Direction::Forward, 0.0, first);
+            integrator.advance(1.0, &[]).unwrap();
+            let decay = 4096.0 * (std::f64::consts::PI / (2 * n) as f64).sin().powi(2) * (1.0 + growth / 2.0);
+            for (cell, value) in integrator.state.iter().enumerate() {
+                assert!((value - 2.0 - (-decay).exp() * mode(1, cell)).abs() < 1e-12, "{growth}, {cell}: {value}");
+            }
+            assert!(integrator.finish().pieces.len() < 60);
+        }
     }
 
     #[test]

@@ -22,6 +22,9 @@ use crate::dense::{self, larger};
 
 /// Up to so many states, the equations of all nodes are cheap enough to factorise at once.
 const FEW_STATES: usize = 8;
+/// With more states, a few short steps are cheaper than one of less reach than this. A solution that is smooth enough for
+/// its step to grow fourfold gets past it.
+const REACH_WORTH_FACTORS: f64 = 10.0;
 /// Passes with a frozen matrix end one after the pass that changes no solution by this share. They are given up after so
 /// many, since a shorter step will do better.
 const NEARLY_SOLVED: f64 = 1e-13;
@@ -39,6 +42,9 @@ static QUADRATURE: LazyLock<[Series; POINTS]> = LazyLock::new(|| {
     rows
 });
 
+/// A step is to be tried again at this share of its length.
+pub struct Shorten(pub f64);
+
 /// Y' = M Y + F on [-1, 1], for as many solutions as `first` has starting vectors. The second half of those are the errors
 /// of the first, which a `perturbation` of M drives. Every series holds values at the nodes.
 #[derive(Clone, Copy)]
@@ -54,30 +60,43 @@ pub struct Equations<'a> {
 }
 
 impl Equations<'_> {
-    /// `None` if the step must be shorter.
-    pub fn solve(&self) -> Option<Vec<Series>> {
+    /// The largest row sum of the balanced |M|: how far the fastest mode may turn or decay in half the step.
+    fn reach(&self) -> f64 {
+        let row = |(i, unit): (usize, &f64)| self.pattern.dot(self.sizes, i, self.units) / unit;
+        self.units.iter().enumerate().map(row).fold(0.0, larger)
+    }
+
+    /// `is_a_guess` if no step before this one says how long it can be.
+    pub fn solve(&self, is_a_guess: bool) -> Result<Vec<Series>, Shorten> {
+        if self.first.iter().chain(self.pushes.as_flattened()).all(|&value| value == 0.0) {
+            return Ok(self.constant_values());
+        }
+        let (is_small, reach) = (self.pattern.size() <= FEW_STATES, self.reach());
+        if !is_small && sweeps::SURE_REACH < reach && (reach < REACH_WORTH_FACTORS || is_a_guess && reach.is_finite()) {
+            return Err(Shorten(0.95 * sweeps::SURE_REACH / reach));
+        }
         if let Some(values) = sweeps::solve(self) {
-            return Some(values);
+            return Ok(values);
         }
         let mut values = self.constant_values();
         // With exact factors the second pass is iterative refinement, which makes each entry accurate on its own scale.
-        if self.pattern.size() <= FEW_STATES {
+        if is_small {
             let factors = factors::whole(self);
             for _ in 0..2 {
                 self.correct(&mut values, |sides| factors.solve_in_place(sides));
             }
-            return Some(values);
+            return Ok(values);
         }
         let factors = factors::Frozen::new(self);
         let mut is_last = false;
         for _ in 0..MOST_PASSES {
             let change = self.correct(&mut values, |sides| factors.solve_in_place(sides));
             if is_last {
-                return Some(values);
+                return Ok(values);
             }
             is_last = change < NEARLY_SOLVED || self.matrix.iter().all(|rate| *rate == [rate[0]; POINTS]);
         }
-        None
+        Err(Shorten(0.3))
     }
 
     fn constant_values(&self) -> Vec<Series> {
