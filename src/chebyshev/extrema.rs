@@ -23,6 +23,10 @@ pub trait Curve {
     fn at_nodes(&self) -> Series;
     /// The value and two derivatives in x.
     fn jet(&self, x: f64) -> [f64; 3];
+    #[inline(always)]
+    fn value(&self, x: f64) -> f64 {
+        self.jet(x)[0]
+    }
     /// K such that the second derivative in theta is at least -K.
     fn bend(&self) -> f64;
     /// A bound on the third derivative in theta, which may be infinite.
@@ -201,7 +205,7 @@ fn enclose(curve: &impl Curve, values: &Series, bend: f64, mut level: f64, accur
         }
         halvings += 1;
         let (half, x) = (width / 2.0, -(from + width / 2.0).cos());
-        let middle = curve.jet(x)[0];
+        let middle = curve.value(x);
         if middle > level {
             let peak = climb(curve, -from.cos(), x, -(from + width).cos(), LAST_STEP_OF_PROOF);
             level = larger(middle, peak.value);
@@ -253,7 +257,7 @@ pub fn crossings(curve: &impl Curve, level: f64, accuracy: f64) -> Vec<f64> {
         }
         halvings += 1;
         let half = width / 2.0;
-        let middle = curve.jet(-(from + half).cos())[0] - level;
+        let middle = curve.value(-(from + half).cos()) - level;
         cells.extend([(from + half, half, middle, right), (from, half, left, middle)]);
     }
     roots

@@ -290,14 +290,12 @@ fn solve_convex_problem(
     }
 }
 
-/// The verdict on the best plan for the engine alone. The engine's own method is exact and fast, but gives none where
-/// the channels share one limit. Nor is there one for impulses that clearly break a constraint.
+/// The verdict on the best plan for the engine alone. There is none for impulses that clearly break a constraint.
 fn ignoring_constraints(verifier: &mut Verifier, log: &mut Log, relaxed: &Record) -> Result<Option<Record>> {
     let problem = verifier.moment().problem;
     match problem.max_acceleration().filter(|_| !relaxed.impulses.is_empty()) {
         None if problem.is_constrained() && !constrained::may_keep_requirements(verifier, log, relaxed) => Ok(None),
         None => verify_again(verifier, log, relaxed).map(Some),
-        Some(_) if problem.setting.spans.iter().any(|span| span.gauge.shares_limit()) => Ok(None),
         Some(limit) => bounded_thrust::solve(verifier, log, limit, &relaxed.costate).map(Some),
     }
 }

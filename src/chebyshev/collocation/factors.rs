@@ -3,6 +3,8 @@
 use std::sync::LazyLock;
 
 use faer::linalg::solvers::{PartialPivLu, Solve};
+use faer::sparse::linalg::solvers::{Lu, SymbolicLu};
+use faer::sparse::{SparseColMat, SparseColMatRef, Triplet};
 use faer::{Mat, MatRef, c64};
 
 use super::{Equations, QUADRATURE};
@@ -41,21 +43,29 @@ static SCHUR_FORM: LazyLock<(Mat<c64>, Mat<c64>)> = LazyLock::new(|| {
 /// With a column of X for each node they are X - M X Q = R. In Z = X U that is Z - M Z T = R U, whose columns come one after
 /// the other, each from a system I - T[k, k] M of the size of the state (Bartels and Stewart).
 pub struct Frozen {
-    matrix: Mat<c64>,
-    shifted: Vec<PartialPivLu<c64>>,
+    matrix: SparseColMat<usize, c64>,
+    shifted: Vec<Lu<usize, c64>>,
 }
 
 impl Frozen {
-    pub fn new(equations: &Equations) -> Self {
+    /// `None` if they are singular.
+    pub fn new(equations: &Equations) -> Option<Self> {
         let (n, units, (_, triangle)) = (equations.pattern.size(), equations.units, &*SCHUR_FORM);
-        let mut matrix = Mat::<c64>::zeros(n, n);
-        for (entry, i, k) in equations.pattern.entries() {
-            matrix[(i, k)] = c64::from(equations.matrix[entry][POINTS / 2] * units[k] / units[i]);
-        }
-        let shifted = |node: usize| {
-            Mat::from_fn(n, n, |i, k| f64::from(i == k) - triangle[(node, node)] * matrix[(i, k)]).partial_piv_lu()
+        let rate = |(entry, i, k): (usize, usize, usize)| {
+            Triplet::new(i, k, c64::from(equations.matrix[entry][POINTS / 2] * units[k] / units[i]))
         };
-        Self { shifted: (0..LAST).map(shifted).collect(), matrix }
+        let diagonal = (0..n).map(|i| Triplet::new(i, i, c64::ZERO));
+        let entries: Vec<_> = equations.pattern.entries().map(rate).chain(diagonal).collect();
+        let matrix = SparseColMat::try_new_from_triplets(n, n, &entries).ok()?;
+        let symbolic = SymbolicLu::try_new(matrix.symbolic()).ok()?;
+        let shifted = |node: usize| {
+            let values: Vec<c64> = matrix
+                .triplet_iter()
+                .map(|own| f64::from(own.row == own.col) - triangle[(node, node)] * own.val)
+                .collect();
+            Lu::try_new_with_symbolic(symbolic.clone(), SparseColMatRef::new(matrix.symbolic(), &values)).ok()
+        };
+        Some(Self { shifted: (0..LAST).map(shifted).collect::<Option<_>>()?, matrix })
     }
 
     /// `sides` has a column for each solution.

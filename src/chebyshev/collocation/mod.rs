@@ -29,6 +29,7 @@ const REACH_WORTH_FACTORS: f64 = 10.0;
 /// many, since a shorter step will do better.
 const NEARLY_SOLVED: f64 = 1e-13;
 const MOST_PASSES: usize = 24;
+const AFTER_A_FAILURE: Shorten = Shorten(0.3);
 
 /// Row k is the weight of the integrand at node k in the integral up to each node. Row 0 is zero.
 static QUADRATURE: LazyLock<[Series; POINTS]> = LazyLock::new(|| {
@@ -87,7 +88,7 @@ impl Equations<'_> {
             }
             return Ok(values);
         }
-        let factors = factors::Frozen::new(self);
+        let factors = factors::Frozen::new(self).ok_or(AFTER_A_FAILURE)?;
         let mut is_last = false;
         for _ in 0..MOST_PASSES {
             let change = self.correct(&mut values, |sides| factors.solve_in_place(sides));
@@ -96,7 +97,7 @@ impl Equations<'_> {
             }
             is_last = change < NEARLY_SOLVED || self.matrix.iter().all(|rate| *rate == [rate[0]; POINTS]);
         }
-        Err(Shorten(0.3))
+        Err(AFTER_A_FAILURE)
     }
 
     fn constant_values(&self) -> Vec<Series> {

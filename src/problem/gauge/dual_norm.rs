@@ -15,6 +15,9 @@ use crate::dense::{self, larger};
 /// second order only, so that finer work would take long on a flat curve.
 const NORM_CROSSING_ACCURACY: f64 = 1e-11;
 
+/// From this power up, a series follows |x|^power through zero well enough.
+const SMOOTH_POWER: f64 = 5.0;
+
 /// A local maximum of a channel's gain, at x in [-1, 1].
 #[derive(Debug, Clone, Copy)]
 pub struct GainPeak {
@@ -177,6 +180,13 @@ impl dyn Gauge + '_ {
         }
     }
 
+    /// The places where an entry of the primer changes sign, if the dual norm is not smooth there.
+    pub fn kinks(&self, primer: &[Series]) -> Vec<f64> {
+        let has_kinks = self.smooth().map_or(self.shares_limit(), |norm| !norm.is_euclidean() && norm.q < SMOOTH_POWER);
+        let zeros = |entry: &Series| extrema::crossings(entry, 0.0, f64::EPSILON * series::enclosure(entry));
+        primer.iter().filter(|_| has_kinks).flat_map(zeros).collect()
+    }
+
     /// The integral over [-1, 1] of `weight` times what an engine of unit limit gains above `level`.
     pub fn excess(&self, primer: &[Series], level: f64, weight: &dyn Fn(f64) -> f64) -> f64 {
         // Where crossings may be missed, those of a lower level are sought, so that the integral errs upward.
@@ -197,7 +207,7 @@ impl dyn Gauge + '_ {
                 0.0
             }
         };
-        Piecewise::edges_among(cuts, -1.0, 1.0).windows(2).map(between).sum()
+        Piecewise::edges_among(cuts.chain(self.kinks(primer)), -1.0, 1.0).windows(2).map(between).sum()
     }
 }
 
@@ -254,9 +264,13 @@ impl Curve for NormCurve<'_> {
         std::array::from_fn(|j| p_norm::norm(&at_node(&values, j), self.q))
     }
 
+    fn value(&self, x: f64) -> f64 {
+        p_norm::norm(&values_at(self.primer, &series::basis(x)), self.q)
+    }
+
     fn jet(&self, x: f64) -> [f64; 3] {
         let [value, slope, curvature] = series::basis_jet(x).map(|basis| values_at(self.primer, &basis));
-        let (size, gradient) = (p_norm::norm(&value, self.q), p_norm::gradient(&value, self.q));
+        let (size, gradient) = p_norm::with_gradient(&value, self.q);
         if size == 0.0 {
             return [0.0; 3];
         }

@@ -73,26 +73,52 @@ pub fn norm(vector: &[f64], p: f64) -> f64 {
     if largest == 0.0 {
         0.0
     } else {
-        largest * vector.iter().map(|v| (v.abs() / largest).powf(p)).sum::<f64>().powf(1.0 / p)
+        largest * vector.iter().map(|v| raised(v.abs() / largest, p)).sum::<f64>().powf(1.0 / p)
     }
 }
 
 /// The gradient of the p-norm, a unit vector of the dual norm. At zero, where any such vector will do, the first axis.
 pub fn gradient(vector: &[f64], p: f64) -> Input {
-    let length = norm(vector, p);
-    if length == 0.0 {
-        return (0..vector.len()).map(|j| f64::from(j == 0)).collect();
+    with_gradient(vector, p).1
+}
+
+/// The norm and its [`gradient`].
+pub fn with_gradient(vector: &[f64], p: f64) -> (f64, Input) {
+    let size = if p == 2.0 { dense::length(vector) } else { dense::max_abs(vector) };
+    if size == 0.0 {
+        return (0.0, (0..vector.len()).map(|j| f64::from(j == 0)).collect());
     }
+    let mut gradient = Input::from_slice(vector);
+    gradient.iter_mut().for_each(|v| *v /= size);
     if p == 2.0 {
-        let mut unit = Input::from_slice(vector);
-        unit.iter_mut().for_each(|v| *v /= length);
-        return unit;
+        return (size, gradient);
     }
-    let mut gradient: Input = vector.iter().map(|v| (v.abs() / length).powf(p - 1.0).copysign(*v)).collect();
-    // A large power magnifies rounding, and the gradient must cost exactly one.
-    let size = norm(&gradient, p / (p - 1.0));
-    dense::scale(&mut gradient, 1.0 / size);
-    gradient
+    // The norm is made of the same powers as the gradient, so that this costs exactly one however they round.
+    let mut sum = 0.0;
+    for entry in &mut gradient {
+        let power = raised(entry.abs(), p - 1.0);
+        (sum, *entry) = (sum + power * entry.abs(), power.copysign(*entry));
+    }
+    let length = sum.powf(1.0 / p);
+    dense::scale(&mut gradient, length / sum);
+    (size * length, gradient)
+}
+
+/// Of each vector, one entry is the largest, and needs no power.
+#[inline(always)]
+fn raised(share: f64, power: f64) -> f64 {
+    if share == 1.0 { 1.0 } else { share.powf(power) }
+}
+
+/// |unit|^(q - 2), from an entry of a unit vector of the q-norm and that of its gradient.
+#[inline(always)]
+pub fn curvature(q: f64, unit: f64, gradient: f64) -> f64 {
+    match unit {
+        _ if q == 2.0 => 1.0,
+        0.0 if q < 2.0 => GREATEST_CURVATURE,
+        0.0 => 0.0,
+        _ => (gradient / unit).min(GREATEST_CURVATURE),
+    }
 }
 
 /// Applies the Hessian of the q-norm, taken at the unit vector `unit` whose gradient is `gradient`, to `change`:
@@ -100,15 +126,9 @@ pub fn gradient(vector: &[f64], p: f64) -> Input {
 #[inline(always)]
 pub fn hessian_times(q: f64, unit: &[f64], gradient: &[f64], change: &[f64]) -> Input {
     let along = dot(gradient, change);
-    let diagonal = |j: usize| match unit[j] {
-        _ if q == 2.0 => 1.0,
-        0.0 if q < 2.0 => GREATEST_CURVATURE,
-        0.0 => 0.0,
-        entry => (gradient[j] / entry).min(GREATEST_CURVATURE),
-    };
     let mut product = Input::from_slice(change);
     for (j, entry) in product.iter_mut().enumerate() {
-        *entry = (q - 1.0) * (diagonal(j) * *entry - gradient[j] * along);
+        *entry = (q - 1.0) * (curvature(q, unit[j], gradient[j]) * *entry - gradient[j] * along);
     }
     product
 }

@@ -87,13 +87,10 @@ pub fn arc(
     negligible: f64,
 ) -> ThrustArc {
     let gauge = &*span.gauge;
-    for rate in &mut rates {
-        let length = series::significant_length(rate, negligible);
-        rate[length..].fill(0.0);
-        if gauge.smooth().is_none() {
-            // Rounding must not make a thruster pull.
-            rate[0] -= minimum(rate, 4.0 * f64::EPSILON * series::enclosure(rate)).1.min(0.0);
-        }
+    trim(&mut rates, negligible);
+    for rate in rates.iter_mut().filter(|_| gauge.smooth().is_none()) {
+        // Rounding must not make a thruster pull.
+        rate[0] -= minimum(rate, 4.0 * f64::EPSILON * series::enclosure(rate)).1.min(0.0);
     }
     let mut u = if gauge.smooth().is_some() { rates.clone() } else { gauge.input_series(&rates) };
     rates.truncate(gauge.thrusters());
@@ -101,12 +98,31 @@ pub fn arc(
         let factor = limit / gauge.peak_thrust(&u, &rates, limit);
         [&mut u, &mut rates].into_iter().for_each(|list| dense::scale(list.as_flattened_mut(), factor));
     }
+    stated_arc(problem, span, (start, end), &u, &rates)
+}
+
+/// Leaves out the last coefficients of each series, as long as they sum to less than `negligible`.
+pub fn trim(rates: &mut [Series], negligible: f64) {
+    for rate in rates {
+        let length = series::significant_length(rate, negligible);
+        rate[length..].fill(0.0);
+    }
+}
+
+/// The arc with just this input, and these `firings`.
+pub fn stated_arc(
+    problem: &Problem,
+    span: &Span,
+    (start, end): (f64, f64),
+    u: &[Series],
+    firings: &[Series],
+) -> ThrustArc {
     // Adding zero turns a negative zero into a plain one.
     let trimmed = |entry: &Series| entry[..series::significant_length(entry, 0.0)].iter().map(|c| c + 0.0).collect();
     ThrustArc {
         start: problem.clock_in(span, start),
         end: problem.clock_in(span, end),
         chebyshev: u.iter().map(trimmed).collect(),
-        thrusters: rates.iter().map(trimmed).collect(),
+        thrusters: firings.iter().map(trimmed).collect(),
     }
 }

@@ -32,6 +32,7 @@ pub struct ProximalMaster {
     gram_factor: Vec<f64>,
     factored: usize,
     moves: Vec<f64>,
+    rotations: Vec<(f64, f64)>,
 }
 
 impl ProximalMaster {
@@ -132,9 +133,30 @@ impl ProximalMaster {
             dense::add_scaled(reduced_residual, -length * change, column);
         }
         let Some(place) = leaving else { return true };
-        self.active.remove(place);
-        self.factored = place;
+        self.remove(place);
         false
+    }
+
+    /// Takes a row out of the factor. Each later row then has an entry past the diagonal, which a rotation of two columns
+    /// clears. The last is left to be made afresh, since its pivot may be that of a dependent cut.
+    #[inline(always)]
+    fn remove(&mut self, place: usize) {
+        let (rows, width) = (self.rows, self.most_active());
+        self.active.remove(place);
+        self.factored = place.max(self.active.len().saturating_sub(1));
+        self.reduced.copy_within((place + 1) * rows..(self.factored + 1) * rows, place * rows);
+        self.rotations.clear();
+        for k in place..self.factored {
+            self.gram_factor.copy_within((k + 1) * width..(k + 1) * width + k + 2, k * width);
+            let row = &mut self.gram_factor[k * width..][..k + 2];
+            for (j, &(cos, sin)) in (place..).zip(&self.rotations) {
+                (row[j], row[j + 1]) = (cos * row[j] + sin * row[j + 1], cos * row[j + 1] - sin * row[j]);
+            }
+            // The factor holds the reciprocals of its pivots.
+            let (own, past) = (row[k], 1.0 / row[k + 1]);
+            row[k] = 1.0 / (own * own + past * past).sqrt();
+            self.rotations.push((own * row[k], past * row[k]));
+        }
     }
 
     /// Cholesky's method a row at a time, so that the rows before a change stay as they are.

@@ -1,57 +1,54 @@
-//! From the last dual to arcs.
+//! From the last dual to a plan: the times at which each channel fires, adjusted until the plan meets the target.
 
-use std::array::from_fn;
-
-use super::dual::{Ramp, ThrottleInterval, throttle_intervals};
+use super::steering::{Kind, Ramp, Steering, ThrottleInterval};
 use crate::chebyshev::series::{self, Series, TABLES};
-use crate::chebyshev::{Piecewise, time_at};
+use crate::chebyshev::time_at;
 use crate::dense;
 use crate::error::Result;
 use crate::problem::cost::Span;
-use crate::problem::gauge::{Gauge, values_at};
+use crate::problem::gauge::values_at;
 use crate::solver::certificate::raw_miss;
 use crate::solver::controls::{Controls, ThrustArc};
-use crate::solver::moment::{Atom, MomentProblem, extract};
+use crate::solver::moment::{Atom, MomentProblem};
 use crate::solver::settings::MISS;
 
 /// An arc may be off by this share of the limit, weighted by its share of the burning time.
 const FIDELITY: f64 = MISS / 5.0;
 
 // The rest are empirical.
-/// A ramp on less than this much of a segment's x is a switch, blurred by the smoothing.
+/// A ramp or a band on less than this much of a segment's x is a switch, blurred by the smoothing.
 const NARROW_RAMP: f64 = 2e-3;
 /// A ramp whose throttle differs by less than this between its ends lies around a peak.
 const LEVEL_THROTTLE: f64 = 1e-4;
-/// A pause under this share of the burns around it is rounding, and so is an arc under `NO_ARC` of all burning.
+/// A pause under this share of the burns around it is rounding.
 const NO_PAUSE: f64 = 1e-9;
-const NO_ARC: f64 = 1e-11;
 /// A switch may be moved by this share of its segment, and a ramp boosted by this share of its length.
 const LONGEST_SHIFT: f64 = 1e-4;
 /// A plan is adjusted so many times at most, and not for a residual under this.
 const MOST_ADJUSTMENTS: usize = 4;
 const ROUNDING_MISS: f64 = 1e-11;
 /// To stay in a burn's own segment at its end, a time is looked up this share of the way towards its middle.
-const INWARD: f64 = 1e-6;
+pub(super) const INWARD: f64 = 1e-6;
 
 /// An interval of elapsed time in which a channel fires.
 #[derive(Debug, Clone, Copy)]
-struct BurnInterval {
-    span: usize,
-    channel: usize,
-    start: f64,
-    end: f64,
-    is_full: bool,
+pub(super) struct BurnInterval {
+    pub span: usize,
+    pub channel: usize,
+    pub start: f64,
+    pub end: f64,
+    pub is_full: bool,
     /// On a ramp, the throttle is raised by the share that this time is of the interval's length.
-    boost: f64,
+    pub boost: f64,
 }
 
 /// The thrust that a dual asks for.
-struct ControlLaw<'a> {
-    moment: &'a MomentProblem<'a>,
-    limit: f64,
-    y: &'a [f64],
-    ramp: Ramp,
-    fidelity: f64,
+pub(super) struct ControlLaw<'a> {
+    pub moment: &'a MomentProblem<'a>,
+    pub limit: f64,
+    pub y: &'a [f64],
+    pub ramp: Ramp,
+    pub fidelity: f64,
 }
 
 /// The arcs for the dual `y`.
@@ -73,18 +70,44 @@ fn residual(moment: &MomentProblem, controls: &Controls) -> Result<dense::Vector
     Ok(residual)
 }
 
+/// The parts of a segment, no longer cut at the kinks.
+fn joined(mut parts: Vec<ThrottleInterval>) -> Vec<ThrottleInterval> {
+    parts.dedup_by(|next, kept| {
+        let goes_on = (next.channel, next.is_full, next.from) == (kept.channel, kept.is_full, kept.to);
+        kept.to = if goes_on { next.to } else { kept.to };
+        goes_on
+    });
+    parts
+}
+
+/// The kinks on a segment, with each narrow band made a switch at its middle.
+fn sharp_kinks(steering: &Steering, primer: &[Series]) -> Vec<f64> {
+    let Kind::Cube { .. } = steering.kind else { return steering.kinks(primer) };
+    let of_axis = |entry: &[Series]| {
+        let mut edges = steering.kinks(entry);
+        edges.sort_by(f64::total_cmp);
+        edges.dedup_by(|next, kept| {
+            let is_narrow = *next - *kept < NARROW_RAMP;
+            *kept = if is_narrow { (*kept + *next) / 2.0 } else { *kept };
+            is_narrow
+        });
+        edges
+    };
+    primer.chunks(1).flat_map(of_axis).collect()
+}
+
 impl ControlLaw<'_> {
     /// The plan, and the size of its residual. A short burn hangs on the last digits of the dual, so the burns
     /// are adjusted as little as makes up for what is missed.
     fn plan(&self) -> Result<(Controls, f64)> {
-        let mut intervals = self.intervals();
-        let mut controls = Controls::of_arcs(self.arcs(&intervals));
+        let (mut intervals, kinks) = self.intervals();
+        let mut controls = Controls::of_arcs(self.arcs(&intervals, &kinks));
         let mut missed = residual(self.moment, &controls)?;
         for _ in 0..MOST_ADJUSTMENTS {
             if dense::max_abs(&missed) <= ROUNDING_MISS || !self.adjust(&mut intervals, &missed) {
                 break;
             }
-            let adjusted = Controls::of_arcs(self.arcs(&intervals));
+            let adjusted = Controls::of_arcs(self.arcs(&intervals, &kinks));
             let left = residual(self.moment, &adjusted)?;
             if dense::max_abs(&left) >= dense::max_abs(&missed) {
                 break;
@@ -94,15 +117,25 @@ impl ControlLaw<'_> {
         Ok((controls, dense::max_abs(&missed)))
     }
 
-    /// When each channel fires, in order of span, channel and time.
-    fn intervals(&self) -> Vec<BurnInterval> {
-        let mut intervals: Vec<BurnInterval> = Vec::new();
+    pub fn steering<'s>(&self, span: &'s Span) -> Steering<'s> {
+        Steering::new(&*span.gauge, self.moment.basis.inputs, self.ramp)
+    }
+
+    /// When each channel fires, in order of span, channel and time; and when the direction has a kink.
+    fn intervals(&self) -> (Vec<BurnInterval>, Vec<f64>) {
+        let (mut intervals, mut kinks) = (Vec::<BurnInterval>::new(), Vec::new());
         let mut primer = vec![series::ZERO; self.moment.basis.inputs];
         for (index, segment) in self.moment.basis.segments().iter().enumerate() {
-            let gauge = self.moment.gauge(index);
+            let steering = self.steering(self.moment.span(index));
             self.moment.primer(index, self.y, &mut primer);
-            for part in throttle_intervals(&primer, gauge, self.ramp) {
-                let ThrottleInterval { channel, from, to, is_full } = self.sharpened(part, gauge, &primer);
+            let parts = steering.intervals(&primer);
+            if !parts.is_empty() {
+                kinks.extend(
+                    sharp_kinks(&steering, &primer).into_iter().map(|x| time_at(segment.start, segment.end, x)),
+                );
+            }
+            for part in joined(parts) {
+                let ThrottleInterval { channel, from, to, is_full } = self.sharpened(part, &steering, &primer);
                 let [start, end] = [from, to].map(|x| time_at(segment.start, segment.end, x));
                 intervals.push(BurnInterval { span: segment.span, channel, start, end, is_full, boost: 0.0 });
             }
@@ -116,16 +149,16 @@ impl ControlLaw<'_> {
             }
             goes_on
         });
-        intervals
+        (intervals, kinks)
     }
 
     /// A narrow ramp becomes full thrust for as long as gives the same fuel.
-    fn sharpened(&self, part: ThrottleInterval, gauge: &dyn Gauge, primer: &[Series]) -> ThrottleInterval {
+    fn sharpened(&self, part: ThrottleInterval, steering: &Steering, primer: &[Series]) -> ThrottleInterval {
         if part.is_full || part.to - part.from >= NARROW_RAMP {
             return part;
         }
         let gain =
-            |x: f64| gauge.gain(part.channel, &values_at(primer, &series::basis(time_at(part.from, part.to, x))));
+            |x: f64| steering.at(part.channel, &values_at(primer, &series::basis(time_at(part.from, part.to, x)))).0;
         let throttles = TABLES.nodes.map(|x| self.ramp.throttle(gain(x)));
         let idle = (part.to - part.from) * (1.0 - series::integral(&series::from_values(&throttles)) / 2.0);
         // The idle time goes to the side where the throttle is lower, or to both around a peak.
@@ -172,7 +205,7 @@ impl ControlLaw<'_> {
     fn full_thrust(&self, burn: &BurnInterval, time: f64) -> Option<Atom> {
         let (moment, span) = (self.moment, &self.moment.problem.setting.spans[burn.span]);
         let place = moment.atom_at(time, time + INWARD * ((burn.start + burn.end) / 2.0 - time))?;
-        let direction = span.gauge.direction(burn.channel, &moment.primer_at(place.segment, place.x, self.y));
+        let direction = self.steering(span).at(burn.channel, &moment.primer_at(place.segment, place.x, self.y)).1;
         let cost = self.limit * span.weight.at(moment.problem.clock_in(span, time)) / moment.cost_scale;
         Some(Atom { channel: burn.channel, direction, cost, ..place })
     }
@@ -181,62 +214,10 @@ impl ControlLaw<'_> {
         let (moment, mut effect) = (self.moment, vec![0.0; self.moment.rows()]);
         for (x, weights) in TABLES.nodes.iter().zip(&TABLES.integral) {
             let Some(atom) = self.full_thrust(burn, time_at(burn.start, burn.end, *x)) else { continue };
-            let throttle =
-                self.ramp.throttle(dense::dot(&atom.direction, &moment.primer_at(atom.segment, atom.x, self.y)));
+            let primer = moment.primer_at(atom.segment, atom.x, self.y);
+            let throttle = self.ramp.throttle(self.steering(moment.span(atom.segment)).at(burn.channel, &primer).0);
             moment.add_column(&atom, atom.cost * throttle * weights[series::LAST] / 2.0, &mut effect);
         }
         effect
-    }
-
-    /// An arc between each two switches, halved until one series follows it.
-    fn arcs(&self, intervals: &[BurnInterval]) -> Vec<ThrustArc> {
-        let problem = self.moment.problem;
-        let burning: f64 = intervals.iter().map(|interval| interval.end - interval.start).sum();
-        let (switches, (first, last)) = (intervals.iter().flat_map(|burn| [burn.start, burn.end]), problem.elapsed());
-        let edges = Piecewise::edges_among(switches, first, last);
-        let mut pending: Vec<(f64, f64)> = edges.windows(2).rev().map(|pair| (pair[0], pair[1])).collect();
-        let mut arcs = Vec::new();
-        while let Some((start, end)) = pending.pop() {
-            let middle = (start + end) / 2.0;
-            let on: Vec<&BurnInterval> =
-                intervals.iter().filter(|burn| burn.start < middle && middle < burn.end).collect();
-            if on.is_empty() || end - start <= NO_ARC * burning {
-                continue;
-            }
-            let span = &problem.setting.spans[on[0].span];
-            let values = TABLES.nodes.map(|x| self.rates(span, &on, (start, end), x));
-            let rates: Vec<Series> =
-                (0..values[0].len()).map(|k| series::from_values(&from_fn(|j| values[j][k]))).collect();
-            // On a ramp the throttle is a tiny difference over a tiny width, and has its rounding.
-            let noise = if on.iter().all(|burn| burn.is_full) { 0.0 } else { 8.0 * f64::EPSILON / self.ramp.width };
-            let roughness = rates.iter().map(series::tail).fold(0.0, f64::max) / self.limit;
-            if roughness > noise && roughness * (end - start) > self.fidelity * burning {
-                pending.extend([(middle, end), (start, middle)]);
-            } else {
-                arcs.push(extract::arc(problem, span, (start, end), rates, self.limit * (self.fidelity + noise)));
-            }
-        }
-        arcs.retain(|arc| arc.start < arc.end);
-        arcs
-    }
-
-    /// At a place in an arc in which the channels `on` fire: the rate of fuel in each channel, or u if it is steered.
-    fn rates(&self, span: &Span, on: &[&BurnInterval], (start, end): (f64, f64), x: f64) -> Vec<f64> {
-        let (moment, is_steered) = (self.moment, span.gauge.smooth().is_some());
-        let mut rates = vec![0.0; if is_steered { moment.basis.inputs } else { span.gauge.channels() }];
-        let Some(place) = moment.atom_at(time_at(start, end, x), time_at(start, end, (1.0 - INWARD) * x)) else {
-            return rates;
-        };
-        let primer = moment.primer_at(place.segment, place.x, self.y);
-        for burn in on {
-            let throttle = if burn.is_full { 1.0 } else { self.ramp.throttle(span.gauge.gain(burn.channel, &primer)) };
-            let throttle = throttle * (1.0 + burn.boost / (burn.end - burn.start));
-            if is_steered {
-                dense::add_scaled(&mut rates, self.limit * throttle, &span.gauge.direction(0, &primer));
-            } else {
-                rates[burn.channel] = self.limit * throttle;
-            }
-        }
-        rates
     }
 }

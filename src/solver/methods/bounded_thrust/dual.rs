@@ -1,62 +1,18 @@
-//! The smoothed dual of the problem with an engine limit: where each channel fires, and what that delivers.
+//! The smoothed dual of the problem with an engine limit: what the thrust that a primer asks for delivers.
 
 use std::array::from_fn;
 
-use crate::chebyshev::series::{self, LAST, POINTS, Series, TABLES};
-use crate::chebyshev::{Piece, Piecewise, time_at};
-use crate::dense::{self, dot};
-use crate::problem::gauge::{Gauge, Input, at_node, p_norm, values_at};
+use super::steering::{Ramp, Steered, Steering, ThrottleInterval, place_to_split};
+use crate::chebyshev::fit::add_product;
+use crate::chebyshev::series::{self, LAST, Series, TABLES};
+use crate::chebyshev::{Piece, time_at};
+use crate::dense::{self, dot, vectorised};
 use crate::solver::moment::{MomentProblem, RangeVariable};
 
 /// The direction of thrust is followed to this share of the ramp's width, within these limits. Empirical.
 const DIRECTION_OF_WIDTH: f64 = 1e-3;
 const FINEST_DIRECTION: f64 = 1e-9;
 const COARSEST_DIRECTION: f64 = 1e-5;
-
-/// The throttle rises from 0 to 1 as the gain rises from `level` by `width`.
-#[derive(Debug, Clone, Copy)]
-pub struct Ramp {
-    pub level: f64,
-    pub width: f64,
-}
-
-impl Ramp {
-    pub fn throttle(self, gain: f64) -> f64 {
-        ((gain - self.level) / self.width).clamp(0.0, 1.0)
-    }
-}
-
-/// A part of a segment, in its x, on which a channel is on the ramp or at full thrust.
-#[derive(Debug, Clone, Copy)]
-pub struct ThrottleInterval {
-    pub channel: usize,
-    pub from: f64,
-    pub to: f64,
-    pub is_full: bool,
-}
-
-pub fn throttle_intervals(primer: &[Series], gauge: &dyn Gauge, ramp: Ramp) -> Vec<ThrottleInterval> {
-    let mut throttle_intervals = Vec::new();
-    if gauge.dual_bound(&primer.iter().map(series::enclosure).collect::<Input>()) <= ramp.level {
-        return throttle_intervals;
-    }
-    for channel in 0..gauge.channels() {
-        let cuts = [ramp.level, ramp.level + ramp.width].map(|level| gauge.crossings(primer, channel, level)).concat();
-        for pair in Piecewise::edges_among(cuts, -1.0, 1.0).windows(2) {
-            let middle = values_at(primer, &series::basis((pair[0] + pair[1]) / 2.0));
-            let throttle = ramp.throttle(gauge.gain(channel, &middle));
-            if throttle > 0.0 {
-                throttle_intervals.push(ThrottleInterval {
-                    channel,
-                    from: pair[0],
-                    to: pair[1],
-                    is_full: throttle == 1.0,
-                });
-            }
-        }
-    }
-    throttle_intervals
-}
 
 /// A function of y, with its gradient and Hessian.
 pub struct Expansion {
@@ -82,67 +38,76 @@ pub fn engine_surplus(moment: &MomentProblem, limit: f64, y: &[f64], ramp: Ramp)
     for (index, segment) in
         moment.basis.segments().iter().enumerate().filter(|(_, segment)| segment.start < segment.end)
     {
-        let (span, gauge) = (moment.span(index), moment.gauge(index));
+        let (span, steering) = (moment.span(index), Steering::new(moment.gauge(index), m, ramp));
         moment.primer(index, y, &mut primer);
-        let mut pending = throttle_intervals(&primer, gauge, ramp);
+        let mut pending = steering.intervals(&primer);
         if pending.is_empty() {
             continue;
         }
-        let functions_and_primer = Piece::exact(-1.0, 1.0, [moment.basis.functions(index), &primer].concat());
+        let [functions, primer] =
+            [moment.basis.functions(index), &primer].map(|own| Piece::exact(-1.0, 1.0, own.to_vec()));
         while let Some(part) = pending.pop() {
-            let values = functions_and_primer.values_on(part.from, part.to);
-            let (functions, primers) = values.split_at(values.len() - m);
-            let directions: [Input; POINTS] = from_fn(|j| gauge.direction(part.channel, &at_node(primers, j)));
-            // A steered direction turns sharply where an entry of the primer passes through zero.
-            let tail = |k: usize| series::tail(&series::from_values(&from_fn(|j| directions[j][k])));
-            if (0..m).map(tail).fold(0.0, f64::max) * (part.to - part.from) > accuracy {
-                let middle = (part.from + part.to) / 2.0;
-                pending.extend([ThrottleInterval { to: middle, ..part }, ThrottleInterval { from: middle, ..part }]);
+            let steered = steering.at_nodes(part.channel, &primer.values_on(part.from, part.to));
+            let tail = |values: &Series| series::tail(&series::from_values(values));
+            if steered.direction.iter().map(tail).fold(0.0, f64::max) * (part.to - part.from) > accuracy {
+                let place = time_at(part.from, part.to, place_to_split(&steered.direction));
+                pending.extend([ThrottleInterval { to: place, ..part }, ThrottleInterval { from: place, ..part }]);
                 continue;
             }
-            let mut here = vec![0.0; functions.len()];
-            for (j, direction) in directions.iter().enumerate() {
+            let full_cost = from_fn(|j| {
                 let time = time_at(segment.start, segment.end, time_at(part.from, part.to, TABLES.nodes[j]));
                 let duration = TABLES.integral[j][LAST] * (part.to - part.from) * (segment.end - segment.start) / 4.0;
-                let full_cost =
-                    duration * limit * span.weight.at(moment.problem.clock_in(span, time)) / moment.cost_scale;
-                here.iter_mut().zip(functions).for_each(|(value, function)| *value = function[j]);
-                let node = Node { functions: &here, primer: &at_node(primers, j), direction, full_cost };
-                node.add_to(&mut sum, gauge, ramp, part.is_full);
-            }
+                duration * limit * span.weight.at(moment.problem.clock_in(span, time)) / moment.cost_scale
+            });
+            let nodes = Nodes { functions: &functions.values_on(part.from, part.to), steered, full_cost };
+            vectorised(
+                #[inline(always)]
+                || nodes.add_to(&mut sum, ramp, part.is_full),
+            );
         }
     }
     sum
 }
 
-/// A node of the quadrature.
-struct Node<'a> {
-    functions: &'a [f64],
-    primer: &'a [f64],
-    direction: &'a [f64],
-    /// The cost of full thrust for the time that the node stands for.
-    full_cost: f64,
+/// The nodes of the quadrature on an interval.
+struct Nodes<'a> {
+    functions: &'a [Series],
+    steered: Steered,
+    /// The cost of full thrust for the time that each node stands for.
+    full_cost: Series,
 }
 
-impl Node<'_> {
-    fn add_to(&self, sum: &mut Expansion, gauge: &dyn Gauge, ramp: Ramp, is_full: bool) {
-        let (gain, column) = (dot(self.direction, self.primer), dense::apply(self.functions, self.direction));
-        let throttle = if is_full { 1.0 } else { ramp.throttle(gain) };
-        let cost = self.full_cost * throttle;
-        sum.value += cost * (gain - ramp.level - throttle * ramp.width / 2.0);
-        dense::add_scaled(&mut sum.gradient, cost, &column);
-        if !is_full {
-            sum.add_outer(self.full_cost / ramp.width, &column);
+impl Nodes<'_> {
+    #[inline(always)]
+    fn add_to(&self, sum: &mut Expansion, ramp: Ramp, is_full: bool) {
+        let Steered { gain, direction, diagonal, along } = &self.steered;
+        let (m, rows) = (direction.len(), sum.gradient.len());
+        let throttle = if is_full { [1.0; series::POINTS] } else { gain.map(|gain| ramp.throttle(gain)) };
+        let cost = product(&self.full_cost, &throttle);
+        sum.value += series::dot(&cost, &from_fn(|j| gain[j] - ramp.level - throttle[j] * ramp.width / 2.0));
+        let mut columns = vec![series::ZERO; self.functions.len() / m];
+        for ((column, row), entry) in columns.iter_mut().zip(self.functions.chunks_exact(m)).zip(&mut sum.gradient) {
+            row.iter().zip(direction).for_each(|(function, part)| add_product(column, function, part));
+            *entry += series::dot(&cost, column);
         }
-        let Some(norm) = gauge.smooth().filter(|_| gain > 0.0) else { return };
-        let unit: Input = self.primer.iter().map(|entry| entry / gain).collect();
-        for (row, function) in sum.hessian.chunks_mut(sum.gradient.len()).zip(self.functions.chunks(unit.len())) {
-            let turned = p_norm::hessian_times(norm.q, &unit, self.direction, function);
-            for (entry, other) in row.iter_mut().zip(self.functions.chunks(unit.len())) {
-                *entry += cost / gain * dot(other, &turned);
+        let rise = if is_full { 0.0 } else { 1.0 / ramp.width };
+        let of_columns = from_fn(|j| self.full_cost[j] * rise - cost[j] * along[j]);
+        for (i, row) in self.functions.chunks_exact(m).enumerate() {
+            let (entries, weighted) = (&mut sum.hessian[i * rows..][..rows], product(&of_columns, &columns[i]));
+            entries.iter_mut().zip(&columns).for_each(|(entry, other)| *entry += series::dot(&weighted, other));
+            for (axis, slope) in diagonal.iter().enumerate() {
+                let weighted = product(&product(&cost, slope), &row[axis]);
+                for (entry, other) in entries.iter_mut().zip(self.functions.chunks_exact(m)) {
+                    *entry += series::dot(&weighted, &other[axis]);
+                }
             }
         }
     }
+}
+
+#[inline(always)]
+fn product(a: &Series, b: &Series) -> Series {
+    from_fn(|j| a[j] * b[j])
 }
 
 /// The ranges of the target, their corners smoothed over the same width as the engine's.

@@ -4,16 +4,19 @@
 //!
 //!   maximise  rhs . y - a * sum over channels of the integral of weight * (gain - 1)+
 //!
-//! and a channel fires where its gain is above 1. `dual` smooths the corner of (.)+ over a width that is driven
+//! and a channel fires where its gain is above 1. `steering` smooths the corner of (.)+ over a width that is driven
 //! towards zero. The smoothing is a throttle, so where the primer lies flat on its limit it also chooses the thrust.
-//! `ascent` maximises, and `arcs` turns the last y into a plan.
+//! `dual` integrates, `ascent` maximises, `arcs` turns the last y into burns, and `shape` fits series to those.
 
 mod arcs;
 mod ascent;
 mod dual;
+mod shape;
+mod steering;
 
 use ascent::Ascent;
-use dual::{Ramp, SmoothedRanges, engine_surplus};
+use dual::{SmoothedRanges, engine_surplus};
+use steering::Ramp;
 
 use crate::dense;
 use crate::error::Result;
