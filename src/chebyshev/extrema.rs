@@ -31,6 +31,11 @@ pub trait Curve {
     fn bend(&self) -> f64;
     /// A bound on the third derivative in theta, which may be infinite.
     fn twist(&self) -> f64;
+    /// If it may have corners that point down, so that `bend` bounds its second derivative only from below: a bound on its
+    /// first.
+    fn slope_at_corners(&self) -> Option<f64> {
+        None
+    }
 }
 
 /// The sum of k^order |c_k|.
@@ -243,16 +248,26 @@ pub fn largest_magnitude(curves: &[Series], floor: f64) -> f64 {
 pub fn crossings(curve: &impl Curve, level: f64, accuracy: f64) -> Vec<f64> {
     let (values, bend) = (curve.at_nodes().map(|v| v - level), curve.bend());
     let mut cells: Vec<_> = (0..LAST).rev().map(|j| (j as f64 * CELL, CELL, values[j], values[j + 1])).collect();
-    let (mut roots, mut halvings) = (Vec::new(), 0);
+    let (mut roots, mut halvings, corners) = (Vec::new(), 0, curve.slope_at_corners());
+    let slope = |theta: f64| curve.jet(-theta.cos())[1] * theta.sin();
     while let Some((from, width, left, right)) = cells.pop() {
         let bulge = bend * width * width / 2.0;
-        let is_settled = (right - left).abs() >= bulge || bulge <= 4.0 * accuracy || halvings >= MOST_HALVINGS;
-        if (left > 0.0) != (right > 0.0) {
-            if is_settled {
+        let is_too_fine = bulge <= 4.0 * accuracy || halvings >= MOST_HALVINGS;
+        // Where there are corners, all that is known is that the slope falls no faster than the bend.
+        let is_settled = is_too_fine
+            || match (corners, left > 0.0, right > 0.0) {
+                (Some(_), false, true) => slope(from) > bend * width,
+                (Some(_), true, false) => slope(from + width) < -bend * width,
+                (Some(steepest), true, true) => left + right > steepest * width || left + slope(from) * width > bulge,
+                (_, starts_above, ends_above) => {
+                    (right - left).abs() >= bulge
+                        || starts_above == ends_above && cell_bound(-left.abs(), -right.abs(), width, bend) < 0.0
+                }
+            };
+        if is_settled {
+            if (left > 0.0) != (right > 0.0) {
                 roots.push(root_between(curve, level, -from.cos(), -(from + width).cos(), right > 0.0));
-                continue;
             }
-        } else if is_settled || cell_bound(-left.abs(), -right.abs(), width, bend) < 0.0 {
             continue;
         }
         halvings += 1;

@@ -286,6 +286,10 @@ impl Curve for NormCurve<'_> {
     fn twist(&self) -> f64 {
         f64::INFINITY
     }
+
+    fn slope_at_corners(&self) -> Option<f64> {
+        Some(p_norm::norm(&self.primer.iter().map(|entry| derivative_bound(entry, 1)).collect::<Input>(), self.q))
+    }
 }
 
 /// A vector of series at the place whose Chebyshev polynomials are `basis`.
@@ -301,4 +305,19 @@ pub fn values_at(vector: &[Series], basis: &Series) -> Input {
 /// A vector of values at the nodes, at one node.
 pub fn at_node(values: &[Series], node: usize) -> Input {
     values.iter().map(|entry| entry[node]).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_dip_at_a_corner_of_a_norm_is_found_between_the_nodes() {
+        // The norm of (x, 0.99) is under 1 only where |x|^q < 1 - 0.99^q, and no node is there.
+        let (norm, mut line) = (PNorm::new(8.0), series::ZERO);
+        line[1] = 1.0;
+        let crossings = (&norm as &dyn Gauge).crossings(&[line, series::constant(0.99)], 0, 1.0);
+        let edge = (1.0 - 0.99_f64.powf(norm.q)).powf(1.0 / norm.q);
+        assert!(crossings.len() == 2 && dense::max_abs(&dense::difference(&crossings, &[-edge, edge])) < 1e-12);
+    }
 }

@@ -22,8 +22,10 @@ const NARROW_RAMP: f64 = 2e-3;
 const LEVEL_THROTTLE: f64 = 1e-4;
 /// A pause under this share of the burns around it is rounding.
 const NO_PAUSE: f64 = 1e-9;
-/// A switch may be moved by this share of its segment, and a ramp boosted by this share of its length.
+/// A switch may be moved by this share of its segment, and a ramp boosted by the second share. A throttle near zero is the
+/// last few digits of the gain, and may be off by that much.
 const LONGEST_SHIFT: f64 = 1e-4;
+const GREATEST_BOOST: f64 = 1e-2;
 /// A plan is adjusted so many times at most, and not for a residual under this.
 const MOST_ADJUSTMENTS: usize = 4;
 const ROUNDING_MISS: f64 = 1e-11;
@@ -82,7 +84,7 @@ fn joined(mut parts: Vec<ThrottleInterval>) -> Vec<ThrottleInterval> {
 
 /// The kinks on a segment, with each narrow band made a switch at its middle.
 fn sharp_kinks(steering: &Steering, primer: &[Series]) -> Vec<f64> {
-    let Kind::Cube { .. } = steering.kind else { return steering.kinks(primer) };
+    let Kind::Rounded(_) = steering.kind else { return steering.kinks(primer) };
     let of_axis = |entry: &[Series]| {
         let mut edges = steering.kinks(entry);
         edges.sort_by(f64::total_cmp);
@@ -177,7 +179,7 @@ impl ControlLaw<'_> {
             let (before, span) = (*burn, &problem.setting.spans[burn.span]);
             if !burn.is_full {
                 columns.extend(&self.effect_of_boost(&before)[..residual.len()]);
-                unknowns.push((&mut burn.boost, LONGEST_SHIFT * (before.end - before.start)));
+                unknowns.push((&mut burn.boost, GREATEST_BOOST * (before.end - before.start)));
                 continue;
             }
             let (first, last) = problem.within(span.from, span.to).unwrap_or_default();

@@ -6,11 +6,13 @@
 //!
 //! and a channel fires where its gain is above 1. `steering` smooths the corner of (.)+ over a width that is driven
 //! towards zero. The smoothing is a throttle, so where the primer lies flat on its limit it also chooses the thrust.
+//! The corners of the dual norm are `rounded` over the same width.
 //! `dual` integrates, `ascent` maximises, `arcs` turns the last y into burns, and `shape` fits series to those.
 
 mod arcs;
 mod ascent;
 mod dual;
+mod rounded;
 mod shape;
 mod steering;
 

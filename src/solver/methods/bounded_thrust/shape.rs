@@ -45,10 +45,8 @@ impl ControlLaw<'_> {
             let (kind, noise) = (self.steering(span).kind, self.noise(span, &on));
             let roughness = rates.iter().map(series::tail).fold(0.0, f64::max) / self.limit;
             let is_rough = roughness > noise && roughness * share > self.fidelity;
-            let stray = match kind {
-                Kind::Norm(norm) if !norm.is_euclidean() && !is_rough => Some(self.stray(&rates, norm)),
-                _ => None,
-            };
+            let curved = span.gauge.smooth().filter(|norm| !norm.is_euclidean() && !is_rough);
+            let stray = curved.map(|norm| self.stray(&rates, norm));
             if is_rough || stray.is_some_and(|stray| (stray - STRAY) * share > WASTE) {
                 let place = time_at(start, end, place_to_split(&values));
                 if start < place && place < end {
@@ -75,11 +73,9 @@ impl ControlLaw<'_> {
 
     /// On a ramp or in a band, the thrust is a tiny difference over a tiny width, and has its rounding.
     fn noise(&self, span: &Span, on: &[&BurnInterval]) -> f64 {
-        match self.steering(span).kind {
-            Kind::Cube { band } => 8.0 * f64::EPSILON / band,
-            _ if on.iter().all(|burn| burn.is_full) => 0.0,
-            _ => 8.0 * f64::EPSILON / self.ramp.width,
-        }
+        let is_full = on.iter().all(|burn| burn.is_full);
+        let is_smooth = is_full && !matches!(self.steering(span).kind, Kind::Rounded(_));
+        if is_smooth { 0.0 } else { 8.0 * f64::EPSILON / self.ramp.width }
     }
 
     /// The share by which `u` may pass the limit. Only the verifier proves this, which is many times the work.
@@ -92,26 +88,29 @@ impl ControlLaw<'_> {
     /// At the nodes of an arc in which the channels `on` fire: the rate of fuel in each channel, or u if it is steered.
     fn rates(&self, span: &Span, on: &[&BurnInterval], (start, end): (f64, f64)) -> Vec<Series> {
         let (moment, steering) = (self.moment, self.steering(span));
-        let primers: [Option<Input>; series::POINTS] = from_fn(|node| {
+        let mut primers: [Option<Input>; series::POINTS] = from_fn(|node| {
             let x = TABLES.nodes[node];
             let place = moment.atom_at(time_at(start, end, x), time_at(start, end, (1.0 - INWARD) * x))?;
             Some(moment.primer_at(place.segment, place.x, self.y))
         });
+        // A narrow band has been made a switch, so an entry that is outside it midway is so to the ends.
+        if let (Kind::Rounded(norm), Some(midway)) = (steering.kind, primers[series::POINTS / 2].clone()) {
+            for primer in primers.iter_mut().flatten() {
+                for (entry, side) in primer.iter_mut().zip(&midway).filter(|(_, side)| side.abs() >= norm.band) {
+                    *entry = (*entry * side.signum()).max(norm.band) * side.signum();
+                }
+            }
+        }
         let is_fixed = steering.kind == Kind::Fixed;
         let mut rates = vec![series::ZERO; if is_fixed { span.gauge.channels() } else { moment.basis.inputs }];
         for (node, primer) in primers.iter().enumerate().filter_map(|(node, primer)| Some((node, primer.as_ref()?))) {
             for burn in on {
-                let (gain, mut direction) = steering.at(burn.channel, primer);
+                let (gain, direction) = steering.at(burn.channel, primer);
                 let throttle = if burn.is_full { 1.0 } else { self.ramp.throttle(gain) };
                 let rate = self.limit * throttle * (1.0 + burn.boost / (burn.end - burn.start));
                 if is_fixed {
                     rates[burn.channel][node] = rate;
                     continue;
-                }
-                // A narrow band has been made a switch, so an axis that is outside it midway is so to the ends.
-                if let (Kind::Cube { band }, Some(midway)) = (steering.kind, &primers[series::POINTS / 2]) {
-                    let outside = direction.iter_mut().zip(midway).filter(|(_, p)| p.abs() >= band);
-                    outside.for_each(|(entry, p)| *entry = p.signum());
                 }
                 rates.iter_mut().zip(direction).for_each(|(values, entry)| values[node] = rate * entry);
             }

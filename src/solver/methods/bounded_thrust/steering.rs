@@ -1,11 +1,12 @@
 //! The thrust that a primer asks of an engine: when each channel fires, and which way it points.
 
-use std::array::from_fn;
-
+use super::rounded::{RoundedCurve, RoundedNorm};
 use crate::chebyshev::series::{self, LAST, POINTS, Series, SeriesVector, TABLES};
-use crate::chebyshev::{Piecewise, extrema, restrict, time_at};
+use crate::chebyshev::{Piecewise, extrema};
 use crate::problem::gauge::{Gauge, Input, PNorm, at_node, p_norm, values_at};
 
+/// A gain that passes a level by less than this share may be missed.
+const SWITCH_ACCURACY: f64 = 1e-11;
 /// An end of an interval is taken for a cusp if the direction turns so many times as fast there as on average. The
 /// interval is then split this near to that end, in its x. Both are empirical.
 const STEEP: f64 = 4.0;
@@ -44,13 +45,10 @@ pub struct Steering<'a> {
 pub enum Kind {
     /// Channels of fixed directions, each with a limit of its own.
     Fixed,
+    /// A norm up to 2.
     Norm(PNorm),
-    /// Norm inf, as one channel. Its gain is the sum of |primer| over the axes, and it pushes along each with the sign of
-    /// that. Within `band` of zero, |p| is rounded to a parabola, so that the push is p / band. Like the ramp, this chooses
-    /// the thrust where an entry of the primer stays at zero.
-    Cube {
-        band: f64,
-    },
+    /// One above 2. Norm inf is one channel here, since its corners share one limit.
+    Rounded(RoundedNorm),
 }
 
 /// At the nodes of an interval. The Hessian of the gain in the primer is diag(`diagonal`) - `along` d d', for the direction d.
@@ -65,8 +63,9 @@ pub struct Steered {
 impl<'a> Steering<'a> {
     pub fn new(gauge: &'a dyn Gauge, inputs: usize, ramp: Ramp) -> Self {
         let kind = match gauge.smooth() {
-            Some(norm) => Kind::Norm(norm),
-            None if gauge.shares_limit() => Kind::Cube { band: ramp.width / inputs as f64 },
+            Some(norm) if norm.q >= 2.0 => Kind::Norm(norm),
+            Some(norm) => Kind::Rounded(RoundedNorm::new(norm.q, inputs, ramp.width)),
+            None if gauge.shares_limit() => Kind::Rounded(RoundedNorm::new(1.0, inputs, ramp.width)),
             None => Kind::Fixed,
         };
         Self { gauge, kind, ramp }
@@ -77,43 +76,49 @@ impl<'a> Steering<'a> {
         match self.kind {
             Kind::Fixed => (self.gauge.gain(channel, primer), self.gauge.direction(channel, primer)),
             Kind::Norm(norm) => p_norm::with_gradient(primer, norm.q),
-            Kind::Cube { band } => {
-                let rounded = |p: &f64| if p.abs() < band { (p * p / band + band) / 2.0 } else { p.abs() };
-                (primer.iter().map(rounded).sum(), primer.iter().map(|p| (p / band).clamp(-1.0, 1.0)).collect())
+            Kind::Rounded(norm) => {
+                let (gain, direction, _) = norm.at(primer);
+                (gain, direction)
             }
         }
     }
 
     /// For the values of a primer at the nodes of one of the `intervals`.
     pub fn at_nodes(&self, channel: usize, primer: &[Series]) -> Steered {
-        let (mut gain, mut direction) = (series::ZERO, SeriesVector::from_elem(series::ZERO, primer.len()));
+        let blank = SeriesVector::from_elem(series::ZERO, primer.len());
+        let diagonal = if self.kind == Kind::Fixed { SeriesVector::new() } else { blank.clone() };
+        let mut steered = Steered { gain: series::ZERO, direction: blank, diagonal, along: series::ZERO };
         for node in 0..POINTS {
-            let pointing;
-            (gain[node], pointing) = self.at(channel, &at_node(primer, node));
-            direction.iter_mut().zip(pointing).for_each(|(values, entry)| values[node] = entry);
+            let here = at_node(primer, node);
+            let diagonal = steered.diagonal.iter_mut().map(|values| &mut values[node]).enumerate();
+            let (gain, direction, q) = match self.kind {
+                Kind::Fixed => (self.gauge.gain(channel, &here), self.gauge.direction(channel, &here), 1.0),
+                Kind::Norm(PNorm { q, .. }) => {
+                    let (gain, direction) = p_norm::with_gradient(&here, q);
+                    for (k, entry) in diagonal.filter(|_| gain > 0.0) {
+                        *entry = (q - 1.0) / gain * p_norm::curvature(q, here[k] / gain, direction[k]);
+                    }
+                    (gain, direction, q)
+                }
+                Kind::Rounded(norm) => {
+                    let (gain, direction, factor) = norm.at(&here);
+                    for (k, entry) in diagonal {
+                        // The node at an end may round to the other side of the band's edge.
+                        *entry = norm.curvature(primer[k][POINTS / 2].abs() < norm.band, here[k], direction[k], factor);
+                    }
+                    (gain, direction, norm.q)
+                }
+            };
+            (steered.gain[node], steered.along[node]) = (gain, if gain > 0.0 { (q - 1.0) / gain } else { 0.0 });
+            steered.direction.iter_mut().zip(direction).for_each(|(values, entry)| values[node] = entry);
         }
-        let (diagonal, along) = match self.kind {
-            Kind::Fixed => (SeriesVector::new(), series::ZERO),
-            Kind::Cube { band } => {
-                let slope = |entry: &Series| [f64::from(entry[POINTS / 2].abs() < band) / band; POINTS];
-                (primer.iter().map(slope).collect(), series::ZERO)
-            }
-            Kind::Norm(PNorm { q, .. }) => {
-                let along = gain.map(|gain| if gain > 0.0 { (q - 1.0) / gain } else { 0.0 });
-                let diagonal = |(entry, pointing): (&Series, &Series)| {
-                    let own = from_fn(|j| along[j] * p_norm::curvature(q, entry[j] / gain[j], pointing[j]));
-                    if q < 2.0 { integrable(own, q) } else { own }
-                };
-                (primer.iter().zip(&direction).map(diagonal).collect(), along)
-            }
-        };
-        Steered { gain, direction, diagonal, along }
+        steered
     }
 
     /// The places where the direction is not smooth, in no order.
     pub fn kinks(&self, primer: &[Series]) -> Vec<f64> {
         match self.kind {
-            Kind::Cube { band } => {
+            Kind::Rounded(RoundedNorm { band, .. }) => {
                 let edges = |entry: &Series| {
                     let accuracy = f64::EPSILON * series::enclosure(entry);
                     [-band, band].map(|level| extrema::crossings(entry, level, accuracy))
@@ -127,14 +132,14 @@ impl<'a> Steering<'a> {
     /// By channel, then in order.
     pub fn intervals(&self, primer: &[Series]) -> Vec<ThrottleInterval> {
         let mut intervals = Vec::new();
-        let rounding = if let Kind::Cube { .. } = self.kind { self.ramp.width / 2.0 } else { 0.0 };
-        if self.gauge.dual_bound(&primer.iter().map(series::enclosure).collect::<Input>()) + rounding <= self.ramp.level
-        {
+        let sizes: Input = primer.iter().map(series::enclosure).collect();
+        let most = if let Kind::Rounded(norm) = self.kind { norm.at(&sizes).0 } else { self.gauge.dual_bound(&sizes) };
+        if most <= self.ramp.level {
             return intervals;
         }
         let kinks = self.kinks(primer);
         for channel in 0..if self.kind == Kind::Fixed { self.gauge.channels() } else { 1 } {
-            let switches = self.switches(primer, channel, &kinks);
+            let switches = self.switches(primer, channel);
             for pair in Piecewise::edges_among(switches.into_iter().chain(kinks.iter().copied()), -1.0, 1.0).windows(2)
             {
                 let middle = values_at(primer, &series::basis((pair[0] + pair[1]) / 2.0));
@@ -148,36 +153,14 @@ impl<'a> Steering<'a> {
     }
 
     /// Where the gain crosses the foot or the top of the ramp.
-    fn switches(&self, primer: &[Series], channel: usize, kinks: &[f64]) -> Vec<f64> {
-        let levels = [self.ramp.level, self.ramp.level + self.ramp.width];
-        let Kind::Cube { .. } = self.kind else {
-            return levels.map(|level| self.gauge.crossings(primer, channel, level)).concat();
+    fn switches(&self, primer: &[Series], channel: usize) -> Vec<f64> {
+        let crossings = |level: f64| match self.kind {
+            Kind::Rounded(_) if level <= 0.0 => Vec::new(),
+            Kind::Rounded(norm) => extrema::crossings(&RoundedCurve { norm, primer }, level, SWITCH_ACCURACY * level),
+            _ => self.gauge.crossings(primer, channel, level),
         };
-        let mut switches = Vec::new();
-        // Between two kinks the gain is a polynomial.
-        for pair in Piecewise::edges_among(kinks.iter().copied(), -1.0, 1.0).windows(2) {
-            let mut part = SeriesVector::from_slice(primer);
-            restrict(&mut part, pair[0], pair[1]);
-            part.iter_mut().for_each(|entry| *entry = series::to_values(entry));
-            let gain = series::from_values(&from_fn(|node| self.at(channel, &at_node(&part, node)).0));
-            for level in levels {
-                let crossings = extrema::crossings(&gain, level, 4.0 * f64::EPSILON * level);
-                switches.extend(crossings.into_iter().map(|x| time_at(pair[0], pair[1], x)));
-            }
-        }
-        switches
+        [self.ramp.level, self.ramp.level + self.ramp.width].map(crossings).concat()
     }
-}
-
-/// `values` are those of |t|^(q - 2) or the like, which is infinite at a cusp. The node at an end gets no more than the mean
-/// of that over the time that it stands for, so that the quadrature holds.
-fn integrable(mut values: Series, q: f64) -> Series {
-    let share = TABLES.integral[0][LAST] / (1.0 + TABLES.nodes[1]);
-    let factor = share.powf(q - 2.0) / (q - 1.0);
-    for (end, next) in [(0, 1), (LAST, LAST - 1)] {
-        values[end] = values[end].min(factor * values[next]);
-    }
-    values
 }
 
 /// The x at which to split an interval on which no series follows these `values`. Towards a cusp the parts shrink
