@@ -2,7 +2,7 @@
 
 use super::steering::{Kind, Ramp, Steering, ThrottleInterval};
 use crate::chebyshev::series::{self, Series, TABLES};
-use crate::chebyshev::time_at;
+use crate::chebyshev::{coordinate, time_at};
 use crate::dense;
 use crate::error::Result;
 use crate::problem::cost::Span;
@@ -39,9 +39,18 @@ pub(super) struct BurnInterval {
     pub channel: usize,
     pub start: f64,
     pub end: f64,
-    pub is_full: bool,
-    /// On a ramp, the throttle is raised by the share that this time is of the interval's length.
+    /// The throttle on a ramp, as a series on the interval; none at full thrust. It is the last few digits of the gain, so it
+    /// is found once: fresh rounding would undo each adjustment.
+    pub ramp: Option<Series>,
+    /// That throttle is raised by the share that this time is of the interval's length.
     pub boost: f64,
+}
+
+impl BurnInterval {
+    pub fn throttle(&self, time: f64) -> f64 {
+        let Some(ramp) = &self.ramp else { return 1.0 };
+        series::evaluate(ramp, coordinate(self.start, self.end, time)) * (1.0 + self.boost / (self.end - self.start))
+    }
 }
 
 /// The thrust that a dual asks for.
@@ -137,14 +146,14 @@ impl ControlLaw<'_> {
                 );
             }
             for part in joined(parts) {
-                let ThrottleInterval { channel, from, to, is_full } = self.sharpened(part, &steering, &primer);
+                let (ThrottleInterval { channel, from, to, .. }, ramp) = self.sharpened(part, &steering, &primer);
                 let [start, end] = [from, to].map(|x| time_at(segment.start, segment.end, x));
-                intervals.push(BurnInterval { span: segment.span, channel, start, end, is_full, boost: 0.0 });
+                intervals.push(BurnInterval { span: segment.span, channel, start, end, ramp, boost: 0.0 });
             }
         }
         intervals.sort_by(|a, b| (a.span, a.channel).cmp(&(b.span, b.channel)).then(a.start.total_cmp(&b.start)));
         intervals.dedup_by(|next, kept| {
-            let goes_on = (next.span, next.channel, next.is_full) == (kept.span, kept.channel, kept.is_full)
+            let goes_on = (next.span, next.channel, next.ramp, kept.ramp) == (kept.span, kept.channel, None, None)
                 && next.start - kept.end <= NO_PAUSE * (next.end - kept.start);
             if goes_on {
                 kept.end = next.end;
@@ -154,19 +163,27 @@ impl ControlLaw<'_> {
         (intervals, kinks)
     }
 
-    /// A narrow ramp becomes full thrust for as long as gives the same fuel.
-    fn sharpened(&self, part: ThrottleInterval, steering: &Steering, primer: &[Series]) -> ThrottleInterval {
-        if part.is_full || part.to - part.from >= NARROW_RAMP {
-            return part;
+    /// With its throttle, if it is a ramp. A narrow one becomes full thrust for as long as gives the same fuel.
+    fn sharpened(
+        &self,
+        part: ThrottleInterval,
+        steering: &Steering,
+        primer: &[Series],
+    ) -> (ThrottleInterval, Option<Series>) {
+        if part.is_full {
+            return (part, None);
         }
         let gain =
             |x: f64| steering.at(part.channel, &values_at(primer, &series::basis(time_at(part.from, part.to, x)))).0;
         let throttles = TABLES.nodes.map(|x| self.ramp.throttle(gain(x)));
+        if part.to - part.from >= NARROW_RAMP {
+            return (part, Some(series::from_values(&throttles)));
+        }
         let idle = (part.to - part.from) * (1.0 - series::integral(&series::from_values(&throttles)) / 2.0);
         // The idle time goes to the side where the throttle is lower, or to both around a peak.
         let rise = throttles[series::LAST] - throttles[0];
         let before = if rise.abs() < LEVEL_THROTTLE { 0.5 } else { f64::from(rise > 0.0) };
-        ThrottleInterval { from: part.from + before * idle, to: part.to - (1.0 - before) * idle, is_full: true, ..part }
+        (ThrottleInterval { from: part.from + before * idle, to: part.to - (1.0 - before) * idle, ..part }, None)
     }
 
     /// One step of Gauss-Newton on the times at which full thrust starts or ends, and on the boosts of the ramps. False
@@ -177,7 +194,7 @@ impl ControlLaw<'_> {
         let (mut unknowns, mut columns): (Vec<(&mut f64, f64)>, Vec<f64>) = (Vec::new(), Vec::new());
         for burn in intervals {
             let (before, span) = (*burn, &problem.setting.spans[burn.span]);
-            if !burn.is_full {
+            if burn.ramp.is_some() {
                 columns.extend(&self.effect_of_boost(&before)[..residual.len()]);
                 unknowns.push((&mut burn.boost, GREATEST_BOOST * (before.end - before.start)));
                 continue;
@@ -215,9 +232,11 @@ impl ControlLaw<'_> {
     fn effect_of_boost(&self, burn: &BurnInterval) -> Vec<f64> {
         let (moment, mut effect) = (self.moment, vec![0.0; self.moment.rows()]);
         for (x, weights) in TABLES.nodes.iter().zip(&TABLES.integral) {
-            let Some(atom) = self.full_thrust(burn, time_at(burn.start, burn.end, *x)) else { continue };
-            let primer = moment.primer_at(atom.segment, atom.x, self.y);
-            let throttle = self.ramp.throttle(self.steering(moment.span(atom.segment)).at(burn.channel, &primer).0);
+            let (Some(atom), Some(ramp)) = (self.full_thrust(burn, time_at(burn.start, burn.end, *x)), &burn.ramp)
+            else {
+                continue;
+            };
+            let throttle = series::evaluate(ramp, *x);
             moment.add_column(&atom, atom.cost * throttle * weights[series::LAST] / 2.0, &mut effect);
         }
         effect

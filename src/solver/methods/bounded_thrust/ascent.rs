@@ -25,14 +25,30 @@ pub struct Ascent<'a> {
 }
 
 impl Ascent<'_> {
-    /// Follows the maximum from a corner of width 1 down to `last_width`. Returns the width that it reached.
-    pub fn follow(&mut self, last_width: f64, log: &mut Log, function: impl Fn(&[f64], f64) -> Expansion) -> f64 {
+    /// Follows the maximum from a corner of width 1 down to `last_width`, or until y and its expansion are `enough`. Returns the
+    /// width that it reached.
+    pub fn follow(
+        &mut self,
+        last_width: f64,
+        log: &mut Log,
+        function: impl Fn(&[f64], f64) -> Expansion,
+        enough: impl Fn(&[f64], &Expansion) -> bool,
+    ) -> f64 {
         let (mut width, mut earlier) = (1.0_f64, None::<(Vector, f64)>);
         loop {
-            let residual = self.maximise(if width == last_width { FINE } else { ROUGH }, log, |y| function(y, width));
-            log.note(|| format!("smoothing {width:.1e}  residual {residual:.1e}"));
+            let here = self.maximise(if width == last_width { FINE } else { ROUGH }, log, |y| function(y, width));
+            log.note(|| {
+                let residual = dense::max_abs(&dense::difference(self.rhs, &here.gradient));
+                format!("smoothing {width:.1e}  residual {residual:.1e}")
+            });
             if width == last_width || log.must_stop() || dense::max_abs(&self.y) > RUNAWAY {
                 return width;
+            }
+            if enough(&self.y, &here) {
+                let exact = self.maximise(FINE, log, |y| function(y, width));
+                if enough(&self.y, &exact) {
+                    return width;
+                }
             }
             let next = (width / SHARPENING).max(last_width);
             // The maximum moves nearly in proportion to the width.
@@ -49,8 +65,7 @@ impl Ascent<'_> {
         self.maximise(FINE, log, function);
     }
 
-    /// Returns the size of the last gradient.
-    fn maximise(&mut self, accuracy: f64, log: &mut Log, function: impl Fn(&[f64]) -> Expansion) -> f64 {
+    fn maximise(&mut self, accuracy: f64, log: &mut Log, function: impl Fn(&[f64]) -> Expansion) -> Expansion {
         let (rows, mut here, mut previous) = (self.y.len(), function(&self.y), f64::INFINITY);
         for _ in 0..MOST_STEPS_A_WIDTH {
             let gradient = dense::difference(self.rhs, &here.gradient);
@@ -71,7 +86,7 @@ impl Ascent<'_> {
             }
             here = self.line_search(&step, dot(&gradient, &step), &function);
         }
-        previous
+        here
     }
 
     /// Moves along `step` to where the slope is near zero. Values would drown in rounding, so they are not used.

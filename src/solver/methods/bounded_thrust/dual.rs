@@ -17,6 +17,8 @@ const COARSEST_DIRECTION: f64 = 1e-5;
 /// A function of y, with its gradient and Hessian.
 pub struct Expansion {
     pub value: f64,
+    /// Of the thrust that delivers the gradient.
+    pub cost: f64,
     pub gradient: Vec<f64>,
     pub hessian: Vec<f64>,
 }
@@ -32,7 +34,8 @@ impl Expansion {
 /// What an engine of this `limit` gains along the primer of `y`, less the level of the ramp for each unit of its cost.
 /// The gradient is what the thrust delivers.
 pub fn engine_surplus(moment: &MomentProblem, limit: f64, y: &[f64], ramp: Ramp) -> Expansion {
-    let mut sum = Expansion { value: 0.0, gradient: vec![0.0; y.len()], hessian: vec![0.0; y.len() * y.len()] };
+    let mut sum =
+        Expansion { value: 0.0, cost: 0.0, gradient: vec![0.0; y.len()], hessian: vec![0.0; y.len() * y.len()] };
     let (m, mut primer) = (moment.basis.inputs, vec![series::ZERO; moment.basis.inputs]);
     let accuracy = (DIRECTION_OF_WIDTH * ramp.width).clamp(FINEST_DIRECTION, COARSEST_DIRECTION);
     for (index, segment) in
@@ -85,6 +88,7 @@ impl Nodes<'_> {
         let throttle = if is_full { [1.0; series::POINTS] } else { gain.map(|gain| ramp.throttle(gain)) };
         let cost = product(&self.full_cost, &throttle);
         sum.value += series::dot(&cost, &from_fn(|j| gain[j] - ramp.level - throttle[j] * ramp.width / 2.0));
+        sum.cost += cost.iter().sum::<f64>();
         let mut columns = vec![series::ZERO; self.functions.len() / m];
         for ((column, row), entry) in columns.iter_mut().zip(self.functions.chunks_exact(m)).zip(&mut sum.gradient) {
             row.iter().zip(direction).for_each(|(function, part)| add_product(column, function, part));

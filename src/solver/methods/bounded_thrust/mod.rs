@@ -17,7 +17,7 @@ mod shape;
 mod steering;
 
 use ascent::Ascent;
-use dual::{SmoothedRanges, engine_surplus};
+use dual::{Expansion, SmoothedRanges, engine_surplus};
 use steering::Ramp;
 
 use crate::dense;
@@ -57,7 +57,15 @@ pub fn solve(verifier: &mut Verifier, log: &mut Log, limit: f64, impulsive_costa
         sum
     };
     let mut ranges = SmoothedRanges::new(moment);
-    let width = ascent.follow(last_width, log, |y, width| surplus(&ranges, y, width));
+    // A strong engine on a flat primer stays low on the ramp, where a narrower one would leave it no digits. Nor does it need
+    // one: scaled to peak at 1, the primer already gains all but the last width of the cost.
+    let enough = |y: &[f64], sum: &Expansion| {
+        let closes = |y: &[f64]| sum.cost <= (1.0 + last_width) * dense::dot(y, &sum.gradient);
+        moment.ranges.variables.is_empty()
+            && sum.cost > 0.0
+            && pricing::normalised(moment, y).is_some_and(|y| closes(&y))
+    };
+    let width = ascent.follow(last_width, log, |y, width| surplus(&ranges, y, width), enough);
     for _ in 0..RECENTRINGS {
         if ranges.recentre(&ascent.y, width) {
             ascent.settle(log, |y| surplus(&ranges, y, width));
@@ -66,14 +74,15 @@ pub fn solve(verifier: &mut Verifier, log: &mut Log, limit: f64, impulsive_costa
     let arcs = arcs::arcs(moment, limit, &ascent.y, Ramp { level: 1.0, width })?;
 
     log.enter(StageName::Verify);
-    verifier.submit_dual(&ascent.y);
+    let normalised = pricing::normalised(moment, &ascent.y);
+    verifier.submit_dual(normalised.as_ref().filter(|_| width > last_width).unwrap_or(&ascent.y));
     let record = verifier.verify(Controls::of_arcs(arcs))?.made_by(ALGORITHM);
     if record.gap.is_some() {
         return Ok(record);
     }
     // The ascent has run away along a ray, or has stalled; either is a start for the ray of the weakest engine.
     log.enter(StageName::BoundedThrust);
-    ascent.y = pricing::normalised(moment, &ascent.y).unwrap_or(first);
+    ascent.y = normalised.unwrap_or(first);
     seek_weakest_engine(moment, limit, &mut ascent, log);
     log.enter(StageName::Verify);
     let Some(mut proof) = verifier.refute(Ray::Raw(moment.raw_costate(&ascent.y)))? else { return Ok(record) };
@@ -96,7 +105,7 @@ fn seek_weakest_engine(moment: &MomentProblem, limit: f64, ascent: &mut Ascent, 
         return;
     }
     let ranges = SmoothedRanges::new(moment);
-    ascent.follow(WEAKEST_WIDTH, log, |y, width| {
+    let squared = |y: &[f64], width: f64| {
         let mut sum = gained(y, width);
         let (gradient, factor) = (sum.gradient.clone(), stiffness * sum.value);
         dense::scale(&mut sum.gradient, factor);
@@ -104,5 +113,6 @@ fn seek_weakest_engine(moment: &MomentProblem, limit: f64, ascent: &mut Ascent, 
         sum.add_outer(stiffness, &gradient);
         ranges.add_to(&mut sum, y, width);
         sum
-    });
+    };
+    ascent.follow(WEAKEST_WIDTH, log, squared, |_, _| false);
 }

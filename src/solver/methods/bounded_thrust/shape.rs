@@ -42,8 +42,11 @@ impl ControlLaw<'_> {
             let span = &problem.setting.spans[on[0].span];
             let values = self.rates(span, &on, (start, end));
             let mut rates: Vec<Series> = values.iter().map(series::from_values).collect();
-            let (kind, noise) = (self.steering(span).kind, self.noise(span, &on));
-            let roughness = rates.iter().map(series::tail).fold(0.0, f64::max) / self.limit;
+            let kind = self.steering(span).kind;
+            // In a band the push is a tiny difference over a tiny width, and has its rounding.
+            let noise = if let Kind::Rounded(_) = kind { 8.0 * f64::EPSILON / self.ramp.width } else { 0.0 };
+            let size = dense::max_abs(values.as_flattened());
+            let roughness = rates.iter().map(series::tail).fold(0.0, f64::max) / size;
             let is_rough = roughness > noise && roughness * share > self.fidelity;
             let curved = span.gauge.smooth().filter(|norm| !norm.is_euclidean() && !is_rough);
             let stray = curved.map(|norm| self.stray(&rates, norm));
@@ -54,7 +57,7 @@ impl ControlLaw<'_> {
                     continue;
                 }
             }
-            let negligible = self.limit * (self.fidelity + noise);
+            let negligible = size * (self.fidelity + noise);
             if kind == Kind::Fixed {
                 arcs.push(extract::arc(problem, span, (start, end), rates, negligible));
                 continue;
@@ -69,13 +72,6 @@ impl ControlLaw<'_> {
         }
         arcs.retain(|arc| arc.start < arc.end);
         arcs
-    }
-
-    /// On a ramp or in a band, the thrust is a tiny difference over a tiny width, and has its rounding.
-    fn noise(&self, span: &Span, on: &[&BurnInterval]) -> f64 {
-        let is_full = on.iter().all(|burn| burn.is_full);
-        let is_smooth = is_full && !matches!(self.steering(span).kind, Kind::Rounded(_));
-        if is_smooth { 0.0 } else { 8.0 * f64::EPSILON / self.ramp.width }
     }
 
     /// The share by which `u` may pass the limit. Only the verifier proves this, which is many times the work.
@@ -105,14 +101,15 @@ impl ControlLaw<'_> {
         let mut rates = vec![series::ZERO; if is_fixed { span.gauge.channels() } else { moment.basis.inputs }];
         for (node, primer) in primers.iter().enumerate().filter_map(|(node, primer)| Some((node, primer.as_ref()?))) {
             for burn in on {
-                let (gain, direction) = steering.at(burn.channel, primer);
-                let throttle = if burn.is_full { 1.0 } else { self.ramp.throttle(gain) };
-                let rate = self.limit * throttle * (1.0 + burn.boost / (burn.end - burn.start));
+                let rate = self.limit * burn.throttle(time_at(start, end, TABLES.nodes[node]));
                 if is_fixed {
                     rates[burn.channel][node] = rate;
                     continue;
                 }
-                rates.iter_mut().zip(direction).for_each(|(values, entry)| values[node] = rate * entry);
+                rates
+                    .iter_mut()
+                    .zip(steering.at(burn.channel, primer).1)
+                    .for_each(|(values, entry)| values[node] = rate * entry);
             }
         }
         rates
