@@ -9,6 +9,7 @@ mod files;
 mod flight;
 mod gravity;
 mod hard_data;
+mod large;
 mod library;
 mod missions;
 mod operations;

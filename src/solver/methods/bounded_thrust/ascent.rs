@@ -12,7 +12,7 @@ const SHARPENING: f64 = 8.0;
 /// The gradient at which a maximum is left: on the way, and at the last width, where it is the plan's miss.
 const ROUGH: f64 = 1e-4;
 const FINE: f64 = 1e-11;
-/// Under this, a gradient that has stopped falling is rounding.
+/// Under this, or under what the last digit of y does to it, a gradient that has stopped falling is rounding.
 const ROUNDING_FLOOR: f64 = 1e-8;
 /// A dual this large means that the function has no maximum.
 const RUNAWAY: f64 = 1e7;
@@ -70,7 +70,8 @@ impl Ascent<'_> {
         for _ in 0..MOST_STEPS_A_WIDTH {
             let gradient = dense::difference(self.rhs, &here.gradient);
             let (size, residual) = (dense::max_abs(&self.y), dense::max_abs(&gradient));
-            let has_stalled = residual < ROUNDING_FLOOR && residual > previous / 2.0;
+            let floor = ROUNDING_FLOOR.max(f64::EPSILON * size * dense::max_abs(&here.hessian));
+let has_stalled = residual < floor && residual > previous / 2.0;
             previous = residual;
             if residual < accuracy || has_stalled || size > RUNAWAY || log.must_stop() {
                 break;
