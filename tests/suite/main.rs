@@ -5,6 +5,7 @@ mod cases;
 #[cfg(feature = "cli")]
 mod command;
 mod constraints;
+mod engines;
 mod files;
 mod flight;
 mod gravity;

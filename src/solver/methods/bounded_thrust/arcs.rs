@@ -16,8 +16,10 @@ use crate::solver::settings::MISS;
 const FIDELITY: f64 = MISS / 5.0;
 
 // The rest are empirical.
-/// A ramp or a band on less than this much of a segment's x is a switch, blurred by the smoothing.
-const NARROW_RAMP: f64 = 2e-3;
+/// A ramp or a band on less than this much of a segment's x is a switch, blurred by the smoothing. Where the
+/// burns cannot make up for sharpening those, the second figure serves.
+const NARROW: f64 = 2e-3;
+const VERY_NARROW: f64 = 2e-5;
 /// A ramp whose throttle differs by less than this between its ends lies around a peak.
 const LEVEL_THROTTLE: f64 = 1e-4;
 /// A pause under this share of the burns around it is rounding.
@@ -60,17 +62,18 @@ pub(super) struct ControlLaw<'a> {
     pub y: &'a [f64],
     pub ramp: Ramp,
     pub fidelity: f64,
+    narrow: f64,
 }
 
 /// The arcs for the dual `y`.
 pub fn arcs(moment: &MomentProblem, limit: f64, y: &[f64], ramp: Ramp) -> Result<Vec<ThrustArc>> {
-    let (controls, miss) = ControlLaw { moment, limit, y, ramp, fidelity: FIDELITY }.plan()?;
+    let (controls, miss) = ControlLaw { moment, limit, y, ramp, fidelity: FIDELITY, narrow: NARROW }.plan()?;
     if miss <= FIDELITY {
         return Ok(controls.arcs);
     }
     // Where the direction turns sharply there are many arcs, and their errors add up.
     let fidelity = FIDELITY / controls.arcs.len().max(1) as f64;
-    let (finer, finer_miss) = ControlLaw { moment, limit, y, ramp, fidelity }.plan()?;
+    let (finer, finer_miss) = ControlLaw { moment, limit, y, ramp, fidelity, narrow: VERY_NARROW }.plan()?;
     Ok(if finer_miss < miss { finer.arcs } else { controls.arcs })
 }
 
@@ -92,13 +95,13 @@ fn joined(mut parts: Vec<ThrottleInterval>) -> Vec<ThrottleInterval> {
 }
 
 /// The kinks on a segment, with each narrow band made a switch at its middle.
-fn sharp_kinks(steering: &Steering, primer: &[Series]) -> Vec<f64> {
+fn sharp_kinks(steering: &Steering, primer: &[Series], narrow: f64) -> Vec<f64> {
     let Kind::Rounded(_) = steering.kind else { return steering.kinks(primer) };
     let of_axis = |entry: &[Series]| {
         let mut edges = steering.kinks(entry);
         edges.sort_by(f64::total_cmp);
         edges.dedup_by(|next, kept| {
-            let is_narrow = *next - *kept < NARROW_RAMP;
+            let is_narrow = *next - *kept < narrow;
             *kept = if is_narrow { (*kept + *next) / 2.0 } else { *kept };
             is_narrow
         });
@@ -142,7 +145,9 @@ impl ControlLaw<'_> {
             let parts = steering.intervals(&primer);
             if !parts.is_empty() {
                 kinks.extend(
-                    sharp_kinks(&steering, &primer).into_iter().map(|x| time_at(segment.start, segment.end, x)),
+                    sharp_kinks(&steering, &primer, self.narrow)
+                        .into_iter()
+                        .map(|x| time_at(segment.start, segment.end, x)),
                 );
             }
             for part in joined(parts) {
@@ -176,7 +181,7 @@ impl ControlLaw<'_> {
         let gain =
             |x: f64| steering.at(part.channel, &values_at(primer, &series::basis(time_at(part.from, part.to, x)))).0;
         let throttles = TABLES.nodes.map(|x| self.ramp.throttle(gain(x)));
-        if part.to - part.from >= NARROW_RAMP {
+        if part.to - part.from >= self.narrow {
             return (part, Some(series::from_values(&throttles)));
         }
         let idle = (part.to - part.from) * (1.0 - series::integral(&series::from_values(&throttles)) / 2.0);

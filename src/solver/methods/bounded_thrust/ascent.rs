@@ -71,7 +71,7 @@ impl Ascent<'_> {
             let gradient = dense::difference(self.rhs, &here.gradient);
             let (size, residual) = (dense::max_abs(&self.y), dense::max_abs(&gradient));
             let floor = ROUNDING_FLOOR.max(f64::EPSILON * size * dense::max_abs(&here.hessian));
-let has_stalled = residual < floor && residual > previous / 2.0;
+            let has_stalled = residual < floor && residual > previous / 2.0;
             previous = residual;
             if residual < accuracy || has_stalled || size > RUNAWAY || log.must_stop() {
                 break;
