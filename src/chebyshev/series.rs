@@ -208,6 +208,15 @@ pub fn evaluate(coefficients: &[f64], x: f64) -> f64 {
     first + x * b1 - b2
 }
 
+/// The same at many places at once.
+pub fn evaluate_at(coefficients: &[f64], places: &Series) -> Series {
+    let (mut near, mut far) = (ZERO, ZERO);
+    for coefficient in coefficients.iter().rev() {
+        (near, far) = (from_fn(|j| coefficient - far[j] + 2.0 * places[j] * near[j]), near);
+    }
+    from_fn(|j| near[j] - places[j] * far[j])
+}
+
 /// The value and two derivatives at x, for a length that is a multiple of four.
 ///
 /// Since T_(k+4) = 2 T_4 T_k - T_(k-4), every fourth coefficient belongs to one Clenshaw sum in T_4, and the four sums run side

@@ -217,11 +217,7 @@ fn interpolate(
             interpolant::nodes(points / 12 + 2).into_iter().map(|x| time_at(pair[0], pair[1], x)).collect();
         let fitted = Fit { channels, group: inputs, tolerance: 4.0 * FULL_ACCURACY }.run(&cuts, |piece| {
             let [from, to] = [piece.start, piece.end].map(|time| coordinate(pair[0], pair[1], time));
-            for (j, &x) in TABLES.nodes.iter().enumerate() {
-                let entries =
-                    dense::apply_transposed(&values, &interpolant::weights(&nodes, time_at(from, to, x)), channels);
-                piece.series.iter_mut().zip(entries).for_each(|(series, entry)| series[j] = entry);
-            }
+            interpolant::evaluate(&nodes, &values, &TABLES.nodes.map(|x| time_at(from, to, x)), &mut piece.series);
         });
         pieces.extend(fitted?.pieces);
     }

@@ -1,12 +1,10 @@
-//! One matrix inequality of a measure, and how far a step may go inside it.
+//! One matrix inequality of a measure: its step, and how far that may go.
 
-use faer::linalg::matmul::triangular::{BlockStructure, matmul as triangular};
-use faer::linalg::triangular_inverse::invert_lower_triangular;
-use faer::{Accum, Mat, Par};
+use faer::Accum;
 
 use super::cone::Pencil;
-use super::kernels::{cholesky, copy_lower};
 use super::localising::Localiser;
+use super::matrix::{Matrix, Part, long_dot, padded};
 use crate::dense::{self, vectorised};
 
 /// The longest step is found to within these shares of itself. The predictor's only sets the centring, and may be rough.
@@ -28,38 +26,56 @@ impl StepLengths {
     }
 }
 
+/// Room for what is not kept from one inequality to the next. Sharing it keeps a long horizon in the cache.
+#[derive(Default)]
+pub struct Workspace {
+    z_step: Matrix,
+    x_step: Matrix,
+    /// Z^-1 times the step of Z.
+    ratio: Matrix,
+    factor: Matrix,
+    moments: [Vec<f64>; 3],
+    recurrence: Vec<f64>,
+}
+
 /// The moment matrix Z(w), and its multiplier X, the Gram matrix of a sum of squares.
 pub struct Inequality<'a> {
     pub pencil: &'a Pencil,
     pub localiser: &'a Localiser,
-    pub z: Mat<f64>,
-    pub z_inverse: Mat<f64>,
-    pub z_step: Mat<f64>,
-    pub x: Mat<f64>,
-    pub x_step: Mat<f64>,
-    /// What X Z is aimed at, times Z^-1.
-    pub target: Mat<f64>,
-    /// The step of Z, times Z^-1.
-    pub ratio: Mat<f64>,
-    pub work: Mat<f64>,
+    pub z_inverse: Matrix,
+    pub x: Matrix,
+    /// What X Z is aimed at, times Z^-1. After the corrector, the step of X.
+    pub target: Matrix,
+    /// X . Z; and for the predictor, X . dZ and dX . dZ.
+    products: [f64; 3],
 }
 
-impl Inequality<'_> {
-    pub fn form(pencil: &Pencil, localiser: &Localiser, moments: &[f64], matrix: &mut Mat<f64>) {
-        let points = localiser.vandermonde.nrows();
-        matrix.fill(0.0);
+impl<'a> Inequality<'a> {
+    pub fn new(pencil: &'a Pencil, localiser: &'a Localiser) -> Self {
+        let square = || Matrix::zeros(pencil.size * localiser.size(), pencil.size * localiser.size());
+        Self { pencil, localiser, z_inverse: square(), x: square(), target: square(), products: [0.0; 3] }
+    }
+
+    pub fn order(&self) -> usize {
+        self.x.rows()
+    }
+
+    /// The moment matrix, at the top of a `matrix` of so many `rows`.
+    fn form(&self, moments: &[f64], matrix: &mut Matrix, rows: usize) {
+        let points = self.localiser.points();
+        matrix.clear(rows, self.order());
         vectorised(
             #[inline(always)]
             || {
-                for &(component, a, b, factor) in &pencil.entries {
-                    localiser.add_matrix(&moments[component * points..][..points], factor, matrix, (a, b));
+                for &(component, a, b, factor) in &self.pencil.entries {
+                    self.localiser.add_matrix(&moments[component * points..][..points], factor, matrix, (a, b));
                 }
             },
         );
     }
 
-    pub fn add_adjoint(&self, matrix: &Mat<f64>, series: &mut [f64]) {
-        let points = self.localiser.vandermonde.nrows();
+    pub fn add_adjoint(&self, matrix: &Matrix, series: &mut [f64]) {
+        let points = self.localiser.points();
         vectorised(
             #[inline(always)]
             || {
@@ -70,67 +86,93 @@ impl Inequality<'_> {
         );
     }
 
-    pub fn invert(&mut self) -> bool {
-        copy_lower(&mut self.work, &self.z);
-        if !cholesky(self.work.as_mut()) {
-            return false;
-        }
-        let (lower, upper) = (BlockStructure::TriangularLower, BlockStructure::TriangularUpper);
-        invert_lower_triangular(self.target.as_mut(), self.work.as_ref(), Par::Seq);
-        triangular(
-            self.z_inverse.as_mut(),
-            lower,
-            Accum::Replace,
-            self.target.transpose(),
-            upper,
-            self.target.as_ref(),
-            lower,
-            1.0,
-            Par::Seq,
+    /// Finds Z^-1. With the identity for a border, the factor of Z comes with L^-T.
+    pub fn invert(&mut self, moments: &[f64], Workspace { factor, .. }: &mut Workspace) -> bool {
+        let order = self.order();
+        self.form(moments, factor, padded(order) + order);
+        self.products[0] = vectorised(
+            #[inline(always)]
+            || (0..order).fold(0.0, |sum, j| sum + long_dot(self.x.column(j), factor.column(j))),
         );
-        for j in 0..self.z.nrows() {
-            (0..j).for_each(|i| self.z_inverse[(i, j)] = self.z_inverse[(j, i)]);
+        (0..order).for_each(|j| factor.column_mut(j)[padded(order) + j] = 1.0);
+        let is_definite = factor.factorise(true);
+        self.z_inverse.set_square_of_border(factor);
+        is_definite
+    }
+
+    /// X . Z after steps of these lengths along the predictor, for which dX . Z = -X . Z - X . dZ.
+    pub fn complementarity(&self, StepLengths { primal, dual }: StepLengths) -> f64 {
+        let [now, with_z_step, of_steps] = self.products;
+        (1.0 - dual) * now + (primal - dual) * with_z_step + primal * dual * of_steps
+    }
+
+    /// Finds the step of X from that of the moments, and shortens `lengths` until Z and X stay positive definite.
+    /// `moments` are the measure's and its step's.
+    pub fn step(
+        &mut self,
+        moments: [&[f64]; 2],
+        is_corrector: bool,
+        lengths: StepLengths,
+        work: &mut Workspace,
+    ) -> StepLengths {
+        // The step of X is target - X - X dZ Z^-1, made symmetric (the HKM direction).
+        self.form(moments[1], &mut work.z_step, self.order());
+        work.ratio.set_product(&self.z_inverse, &work.z_step, Part::Whole);
+        self.target.update(if is_corrector { Accum::Add } else { Accum::Replace }, -1.0, &self.x, &work.ratio);
+        self.target.symmetrise(|lower, upper| 0.5 * (lower + upper));
+        self.target.add_scaled(-1.0, &self.x);
+        let lengths = self.limit(moments, is_corrector, lengths, work);
+        if !is_corrector {
+            (self.products[1], self.products[2]) = (self.x.inner(&work.z_step), self.target.inner(&work.z_step));
+            // The corrector allows for the product of the predictor's steps.
+            work.x_step.copy_from(&self.target);
+            self.target.update(Accum::Replace, -1.0, &work.x_step, &work.ratio);
         }
-        true
+        lengths
     }
 
-    /// The moments of a pencil of size 1.
-    fn scalar_moments(&self, moments: &[f64]) -> Vec<f64> {
-        let points = self.localiser.vandermonde.nrows();
-        let mut sum = vec![0.0; points];
-        self.pencil
-            .entries
-            .iter()
-            .for_each(|&(component, _, _, factor)| dense::add_scaled(&mut sum, factor, &moments[component * points..]));
-        sum
-    }
-
-    /// Shortens the steps of Z and X until both stay positive definite. `moments` are the measure's and its step's.
-    pub fn limit(&mut self, lengths: StepLengths, moments: &[Vec<f64>; 2], is_corrector: bool) -> StepLengths {
+    fn limit(
+        &self,
+        moments: [&[f64]; 2],
+        is_corrector: bool,
+        lengths: StepLengths,
+        work: &mut Workspace,
+    ) -> StepLengths {
         let precision = if is_corrector { CORRECTOR_PRECISION } else { PREDICTOR_PRECISION };
-        let scalar = (self.pencil.size == 1).then(|| moments.each_ref().map(|moments| self.scalar_moments(moments)));
-        let mut stays_definite = |matrix: &Mat<f64>, step: &Mat<f64>, length: f64| {
-            for j in 0..matrix.ncols() {
-                let pairs = matrix.col_as_slice(j)[j..].iter().zip(&step.col_as_slice(j)[j..]);
-                self.work.col_as_slice_mut(j)[j..]
-                    .iter_mut()
-                    .zip(pairs)
-                    .for_each(|(entry, (value, change))| *entry = value + length * change);
+        let (is_scalar, points) = (self.pencil.size == 1, self.localiser.points());
+        for (sum, moments) in work.moments.iter_mut().zip(moments) {
+            sum.clear();
+            if is_scalar {
+                sum.resize(points, 0.0);
+                for &(component, _, _, factor) in &self.pencil.entries {
+                    dense::add_scaled(sum, factor, &moments[component * points..]);
+                }
+            } else {
+                sum.extend_from_slice(moments);
             }
-            cholesky(self.work.as_mut())
+        }
+        let is_measure = |work: &mut Workspace, of_now: f64, of_step: f64| {
+            let [now, step, mixed] = &mut work.moments;
+            mixed.clear();
+            mixed.extend(now.iter().zip(step).map(|(now, step)| of_now * now + of_step * *step));
+            if is_scalar {
+                return vectorised(
+                    #[inline(always)]
+                    || self.localiser.is_definite(mixed, &mut work.recurrence),
+                );
+            }
+            self.form(mixed, &mut work.factor, self.order());
+            work.factor.factorise(false)
         };
-        let mixed = |[now, step]: &[Vec<f64>; 2], of_now: f64, of_step: f64| {
-            self.localiser
-                .is_definite(&now.iter().zip(step).map(|(now, step)| of_now * now + of_step * step).collect::<Vec<_>>())
-        };
-        let primal = longest_step(lengths.primal, precision, |length| match &scalar {
-            Some(moments) => mixed(moments, 1.0, length),
-            None => stays_definite(&self.z, &self.z_step, length),
-        });
-        let dual = longest_step(lengths.dual, precision, |length| match &scalar {
+        let primal = longest_step(lengths.primal, precision, |length| is_measure(work, 1.0, length));
+        let dual = longest_step(lengths.dual, precision, |length| {
             // Near the central path X is a multiple of Z^-1, and the predictor takes it to X (I - length (I + dZ Z^-1)).
-            Some(moments) if !is_corrector => mixed(moments, 1.0 - length, -length),
-            _ => stays_definite(&self.x, &self.x_step, length),
+            if is_scalar && !is_corrector {
+                return is_measure(work, 1.0 - length, -length);
+            }
+            work.factor.copy_from(&self.x);
+            work.factor.add_scaled(length, &self.target);
+            work.factor.factorise(false)
         });
         StepLengths { primal, dual }
     }

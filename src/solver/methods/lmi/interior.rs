@@ -10,11 +10,10 @@
 //! *Screening*: once the dual is near its optimum, a large measure whose reduced cost is far above zero is set to zero
 //! and left out. If that cost is still positive at all times at the end, the optimum is that of the whole program.
 
-use faer::Mat;
 use rayon::prelude::*;
 
 use super::block::{Block, Scratch, StepLengths};
-use super::kernels::{factor_nearly_definite, multiply, solve_lower, solve_upper};
+use super::matrix::Matrix;
 use super::program::{Measure, Program};
 use crate::dense;
 use crate::interrupt::is_interrupted;
@@ -41,11 +40,16 @@ const LEAST_OBJECTIVE: f64 = 1e-6;
 /// Between these inaccuracies, a measure is screened out if its reduced cost is above `SCREENING_MARGIN` throughout.
 const SCREENING_RANGE: std::ops::Range<f64> = 1e-3..0.6;
 const SCREENING_MARGIN: f64 = 0.7;
+/// Before the first step it must be above this, under the primer of the least-energy plan.
+const FIRST_MARGIN: f64 = 0.8;
+/// The optimum is of order 1. The start has this mass in all.
+const FIRST_MASS: f64 = 4.0;
 /// A wrong guess means starting again, and is frequent among many small measures. So only one of this many points goes.
 const WORTH_SCREENING: usize = 48;
-/// After screening, an inaccuracy above this shows that a needed measure has gone, and one under `SCREENED_ACCURACY`
+/// After screening, an inaccuracy above this, past the `FIRST_STEPS`, shows that a needed measure has gone, and one under `SCREENED_ACCURACY`
 /// that the method has converged without it.
 const DIVERGING: f64 = 0.9;
+const FIRST_STEPS: usize = 3;
 const SCREENED_ACCURACY: f64 = 1e-5;
 /// Below so many floating-point operations in an iteration, threads cost more than they save.
 const WORTH_THREADS: usize = 3_000_000;
@@ -93,7 +97,7 @@ struct Solver<'a> {
     scratches: Vec<Scratch>,
     is_threaded: bool,
     /// The Cholesky factor of the Schur complement A H^-1 A'.
-    schur: Mat<f64>,
+    schur: Matrix,
     best: Solution,
     setbacks: usize,
     iterations: usize,
@@ -101,7 +105,7 @@ struct Solver<'a> {
 
 /// The best point that the method finds.
 pub fn solve(program: &Program, screening: Screening, log: &mut Log) -> Solution {
-    let mut solver = Solver::new(program);
+    let mut solver = Solver::new(program, screening);
     let termination = solver.run(screening, log);
     log.note(|| format!("{termination:?}"));
     let (best, has_screened) = (&solver.best, solver.has_screened());
@@ -112,13 +116,20 @@ pub fn solve(program: &Program, screening: Screening, log: &mut Log) -> Solution
     if !has_screened || stands() || log.must_stop() { solver.best } else { solve(program, Screening::Off, log) }
 }
 
+fn seems_idle(measure: &Measure, dual: &[f64], margin: f64) -> bool {
+    measure.cost.len() >= WORTH_SCREENING && measure.has_reduced_cost_above(dual, margin)
+}
+
 impl<'a> Solver<'a> {
-    fn new(program: &'a Program) -> Self {
+    fn new(program: &'a Program, screening: Screening) -> Self {
         let order =
             |measure: &Measure| measure.nodal.points * measure.cone.pencils.iter().map(|p| p.size).sum::<usize>();
-        // The optimum is of order 1; the start has a few times that mass in all.
-        let barrier = 10.0 / program.measures.iter().map(order).sum::<usize>() as f64;
-        let blocks: Vec<Block> = program.measures.iter().map(|measure| Block::new(measure, barrier)).collect();
+        let guess = (screening == Screening::On).then(|| program.first_dual());
+        let is_kept = |measure: &&Measure| guess.as_ref().is_none_or(|dual| !seems_idle(measure, dual, FIRST_MARGIN));
+        let kept: Vec<&Measure> = program.measures.iter().filter(is_kept).collect();
+        let barrier = FIRST_MASS / kept.iter().copied().map(order).sum::<usize>() as f64;
+        let mut scratches: Vec<Scratch> = (0..RUNS).map(|_| Scratch::default()).collect();
+        let blocks: Vec<Block> = kept.iter().map(|measure| Block::new(measure, barrier, &mut scratches[0])).collect();
         // In floating-point operations, with a fixed charge for each block.
         let work: usize = blocks.iter().map(|block| 4 * block.weights.len().pow(3) + 20_000).sum();
         let rows = program.rhs.len();
@@ -126,9 +137,9 @@ impl<'a> Solver<'a> {
             program,
             blocks,
             dual: vec![0.0; rows],
-            scratches: (0..RUNS).map(|_| Scratch::default()).collect(),
+            scratches,
             is_threaded: work > WORTH_THREADS && rayon::current_num_threads() > 1,
-            schur: Mat::zeros(rows, rows),
+            schur: Matrix::default(),
             best: Solution { weights: Vec::new(), dual: Vec::new(), optimum: 0.0, inaccuracy: f64::INFINITY },
             setbacks: 0,
             iterations: 0,
@@ -144,7 +155,7 @@ impl<'a> Solver<'a> {
             log.note(|| {
                 format!("scaled objective {:.8e}  inaccuracy {:.1e}", progress.dual_objective, progress.inaccuracy)
             });
-            if self.has_screened() && progress.inaccuracy > DIVERGING {
+            if self.has_screened() && self.iterations >= FIRST_STEPS && progress.inaccuracy > DIVERGING {
                 return Termination::Diverged;
             }
             self.remember(&progress);
@@ -197,9 +208,7 @@ impl<'a> Solver<'a> {
     /// Leaves out the measures whose reduced cost is far above zero. Whether there were any.
     fn screen(&mut self) -> bool {
         let count = self.blocks.len();
-        self.blocks.retain(|block| {
-            block.weights.len() < WORTH_SCREENING || !block.measure.has_reduced_cost_above(&self.dual, SCREENING_MARGIN)
-        });
+        self.blocks.retain(|block| !seems_idle(block.measure, &self.dual, SCREENING_MARGIN));
         self.blocks.len() < count
     }
 
@@ -224,7 +233,7 @@ impl<'a> Solver<'a> {
             self.each_run(|run, _| run.iter_mut().map(|block| block.dual_residual(&dual)).fold(0.0, f64::max));
         let (mut primal_residual, mut cost) = (self.program.rhs.clone(), 0.0);
         for block in &self.blocks {
-            block.subtract_from_rows(&mut primal_residual, &block.measure.coefficients, &block.weights);
+            block.subtract_effect(&mut primal_residual);
             cost += dense::dot(&block.measure.cost, &block.weights);
         }
         let dual_objective = dense::dot(&self.program.rhs, &dual);
@@ -239,17 +248,16 @@ impl<'a> Solver<'a> {
         if are_factored.contains(&false) {
             return false;
         }
-        let mut schur = Mat::<f64>::zeros(self.dual.len(), self.dual.len());
+        let (mut schur, mut part) = (Matrix::zeros(self.dual.len(), self.dual.len()), Matrix::default());
         for block in &self.blocks {
             let rows = &block.measure.rows;
-            let mut part = Mat::zeros(rows.len(), rows.len());
-            multiply(part.as_mut(), block.reduced.transpose(), block.reduced.as_ref());
+            part.set_square_of_border(&block.factor);
             for (k, &column) in rows.iter().enumerate() {
-                let target = schur.col_as_slice_mut(column);
-                rows.iter().zip(part.col_as_slice(k)).for_each(|(&row, entry)| target[row] += entry);
+                let target = schur.column_mut(column);
+                rows.iter().zip(part.column(k)).for_each(|(&row, entry)| target[row] += entry);
             }
         }
-        factor_nearly_definite(&schur, &mut self.schur)
+        self.schur.factorise_nearly_definite(&schur)
     }
 
     fn complementarity(&self, lengths: StepLengths) -> f64 {
@@ -280,14 +288,11 @@ impl<'a> Solver<'a> {
     fn direction(&mut self, primal_residual: &[f64], barrier: Option<f64>, longest: f64) -> (Vec<f64>, StepLengths) {
         self.each_run(|run, _| run.iter_mut().for_each(|block| block.set_rhs(barrier)));
         let mut step = primal_residual.to_vec();
-        self.blocks.iter().for_each(|block| block.subtract_from_rows(&mut step, &block.reduced, &block.rhs));
-        solve_lower(&self.schur, &mut step);
-        solve_upper(&self.schur, &mut step);
-        let limits = self.each_run(|run, _| {
-            run.iter_mut().fold(StepLengths::both(longest), |lengths, block| {
-                block.find_step(&step);
-                block.limit(lengths)
-            })
+        self.blocks.iter().for_each(|block| block.subtract_rhs(&mut step));
+        self.schur.solve_lower(&mut step);
+        self.schur.solve_upper(&mut step);
+        let limits = self.each_run(|run, scratch| {
+            run.iter_mut().fold(StepLengths::both(longest), |lengths, block| block.find_step(&step, lengths, scratch))
         });
         let shorter =
             |a: StepLengths, b: StepLengths| StepLengths { primal: a.primal.min(b.primal), dual: a.dual.min(b.dual) };
@@ -316,7 +321,7 @@ mod tests {
     }
 
     fn run(program: &Program, screening: Screening, cap: usize) -> (Termination, Solver<'_>) {
-        let mut solver = Solver::new(program);
+        let mut solver = Solver::new(program, screening);
         (solver.run(screening, &mut Log::new(&Options::default().max_iterations(cap))), solver)
     }
 

@@ -1,65 +1,155 @@
-//! The dense algebra of the interior-point method, on faer's kernels and one thread.
+//! Products and Cholesky factors of small matrices, a tile of vector registers at a time.
+//!
+//! A general library copies its operands into panels and masks their edges, which at these sizes takes as long as the
+//! arithmetic. Here every matrix is padded to whole tiles, so neither is needed. All are stored by columns.
 
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
-use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
-use faer::{Accum, Mat, MatMut, MatRef, Par};
+use pulp::{Simd, WithSimd};
 
-use crate::dense::{self, vectorised};
+/// The columns of a tile. Every count of rows is a multiple of it too.
+pub const TILE: usize = 4;
 
-/// The shares by which a diagonal is raised, in turn, until a factorisation succeeds. Empirical.
-const DIAGONAL_LIFTS: [f64; 4] = [0.0, 1e-14, 1e-12, 1e-9];
-
-pub fn multiply(target: MatMut<f64>, left: MatRef<f64>, right: MatRef<f64>) {
-    faer::linalg::matmul::matmul(target, Accum::Replace, left, right, 1.0, Par::Seq);
+/// Whole columns of a matrix, from a `first_row` on.
+#[derive(Clone, Copy)]
+pub struct Operand<'a> {
+    pub entries: &'a [f64],
+    pub stride: usize,
+    pub first_row: usize,
 }
 
-/// Factors the lower triangle in place. False if the matrix is not positive definite.
-pub fn cholesky(matrix: MatMut<f64>) -> bool {
-    let mut memory = MemBuffer::new(cholesky_in_place_scratch::<f64>(matrix.nrows(), Par::Seq, Default::default()));
-    cholesky_in_place(matrix, Default::default(), Par::Seq, MemStack::new(&mut memory), Default::default()).is_ok()
+/// target = `factor` left right', plus what is there if `adds`.
+pub struct Product<'a> {
+    pub target: &'a mut [f64],
+    pub stride: usize,
+    pub rows: usize,
+    pub columns: usize,
+    pub left: Operand<'a>,
+    pub right: Operand<'a>,
+    /// The columns of both operands.
+    pub depth: usize,
+    pub factor: f64,
+    pub adds: bool,
+    /// Whether tiles above the diagonal may be left out.
+    pub is_lower: bool,
 }
 
-/// The factor of a matrix that is positive definite but for rounding, its diagonal raised as far as that takes.
-pub fn factor_nearly_definite(matrix: &Mat<f64>, factor: &mut Mat<f64>) -> bool {
-    DIAGONAL_LIFTS.into_iter().any(|lift| {
-        copy_lower(factor, matrix);
-        (0..matrix.nrows()).for_each(|i| factor[(i, i)] *= 1.0 + lift);
-        cholesky(factor.as_mut())
-    })
+impl WithSimd for Product<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(mut self, simd: S) {
+        let mut row = 0;
+        while row < self.rows {
+            // Three registers by four columns is all that fits, and a tile of one waits on its own sums.
+            row += match (self.rows - row) / S::F64_LANES {
+                1 => self.tiles::<S, 1>(simd, row),
+                2 | 4 => self.tiles::<S, 2>(simd, row),
+                _ => self.tiles::<S, 3>(simd, row),
+            };
+        }
+    }
 }
 
-pub fn solve_lower(factor: &Mat<f64>, side: &mut [f64]) {
-    solve_lower_triangular_in_place(
-        factor.as_ref(),
-        MatMut::from_column_major_slice_mut(side, factor.nrows(), 1),
-        Par::Seq,
-    );
-}
-
-pub fn solve_upper(factor: &Mat<f64>, side: &mut [f64]) {
-    solve_upper_triangular_in_place(
-        factor.transpose(),
-        MatMut::from_column_major_slice_mut(side, factor.nrows(), 1),
-        Par::Seq,
-    );
-}
-
-pub fn copy_lower(target: &mut Mat<f64>, source: &Mat<f64>) {
-    (0..source.ncols()).for_each(|j| target.col_as_slice_mut(j)[j..].copy_from_slice(&source.col_as_slice(j)[j..]));
-}
-
-pub fn inner(a: &Mat<f64>, b: &Mat<f64>) -> f64 {
-    (0..a.ncols()).map(|j| a.col(j).transpose() * b.col(j)).sum()
-}
-
-pub fn add_scaled(target: &mut Mat<f64>, factor: f64, source: &Mat<f64>) {
-    vectorised(
-        #[inline(always)]
-        || {
-            for j in 0..source.ncols() {
-                dense::add_scaled(target.col_as_slice_mut(j), factor, source.col_as_slice(j));
+impl Product<'_> {
+    /// The tiles that start at `row`. Returns their height.
+    #[inline(always)]
+    fn tiles<S: Simd, const REGISTERS: usize>(&mut self, simd: S, row: usize) -> usize {
+        let (height, left, right) = (REGISTERS * S::F64_LANES, self.left, self.right);
+        let columns = if self.is_lower { self.columns.min(row + height) } else { self.columns };
+        for column in (0..columns).step_by(TILE) {
+            let mut sums = [[simd.splat_f64s(0.0); REGISTERS]; TILE];
+            let pairs = left.entries.chunks_exact(left.stride).zip(right.entries.chunks_exact(right.stride));
+            for (a, b) in pairs.take(self.depth) {
+                let (a, b) =
+                    (S::as_simd_f64s(&a[left.first_row + row..][..height]).0, &b[right.first_row + column..][..TILE]);
+                for j in 0..TILE {
+                    let entry = simd.splat_f64s(b[j]);
+                    for i in 0..REGISTERS {
+                        sums[j][i] = simd.mul_add_e_f64s(a[i], entry, sums[j][i]);
+                    }
+                }
             }
-        },
-    );
+            let factor = simd.splat_f64s(self.factor);
+            for (j, sums) in sums.iter().enumerate() {
+                let target = S::as_mut_simd_f64s(&mut self.target[(column + j) * self.stride + row..][..height]).0;
+                for i in 0..REGISTERS {
+                    let before = if self.adds { target[i] } else { simd.splat_f64s(0.0) };
+                    target[i] = simd.mul_add_e_f64s(sums[i], factor, before);
+                }
+            }
+        }
+        height
+    }
+}
+
+/// Replaces the lower triangle of the first `size` rows by its factor L, and the border B under them by B L^-T. Its output is
+/// false if the matrix is not positive definite.
+pub struct Cholesky<'a> {
+    pub entries: &'a mut [f64],
+    pub stride: usize,
+    pub size: usize,
+    /// Whether the border is upper triangular, as it then stays.
+    pub has_upper_border: bool,
+}
+
+impl WithSimd for Cholesky<'_> {
+    type Output = bool;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> bool {
+        let Self { entries, stride, size, has_upper_border } = self;
+        for first in (0..size).step_by(TILE) {
+            let rows = if has_upper_border { size.next_multiple_of(TILE) + TILE } else { stride - first };
+            let (done, panel) = entries.split_at_mut(first * stride);
+            let (panel, earlier) = (&mut panel[first..], Operand { entries: done, stride, first_row: first });
+            let (left, right) = (earlier, earlier);
+            Product {
+                target: panel,
+                stride,
+                rows,
+                columns: TILE,
+                left,
+                right,
+                depth: first,
+                factor: -1.0,
+                adds: true,
+                is_lower: false,
+            }
+            .with_simd(simd);
+            if !factor_panel(panel, stride, rows, size - first) {
+                return false;
+            }
+        }
+        true
+    }
+}
+
+/// Columns from the one numbered `count` on are padding.
+#[inline(always)]
+fn factor_panel(panel: &mut [f64], stride: usize, rows: usize, count: usize) -> bool {
+    let (mut lower, mut reciprocals) = ([[0.0; TILE]; TILE], [0.0; TILE]);
+    for j in 0..TILE {
+        for i in j..TILE {
+            lower[i][j] = (0..j).fold(panel[j * stride + i], |left, k| left - lower[i][k] * lower[j][k]);
+        }
+        let pivot = if j < count { lower[j][j] } else { 1.0 };
+        if pivot.is_nan() || pivot <= 0.0 {
+            return false;
+        }
+        reciprocals[j] = 1.0 / pivot.sqrt();
+        for (i, row) in lower.iter_mut().enumerate() {
+            row[j] *= reciprocals[j];
+            panel[j * stride + i] = row[j];
+        }
+    }
+    let (a, rest) = panel.split_at_mut(stride);
+    let (b, rest) = rest.split_at_mut(stride);
+    let (c, d) = rest.split_at_mut(stride);
+    let [a, b, c, d] = [a, b, c, d].map(|column| &mut column[TILE..rows]);
+    for (((a, b), c), d) in a.iter_mut().zip(b).zip(c).zip(d) {
+        *a *= reciprocals[0];
+        *b = (*b - lower[1][0] * *a) * reciprocals[1];
+        *c = (*c - lower[2][0] * *a - lower[2][1] * *b) * reciprocals[2];
+        *d = (*d - lower[3][0] * *a - lower[3][1] * *b - lower[3][2] * *c) * reciprocals[3];
+    }
+    true
 }

@@ -10,23 +10,20 @@
 //! Both are positive semidefinite exactly when w has the moments of a nonnegative measure up to degree d. In the
 //! Chebyshev moments m, entry (i, j) is m[|i - j|] +- m[i + j + shift], so a matrix is formed in O(d^2).
 
-use faer::linalg::matmul::triangular::{BlockStructure, matmul as triangular};
-use faer::{Accum, Mat, MatMut, MatRef, Par};
-
-use super::kernels::multiply;
+use super::matrix::{Matrix, Part, long_dot};
 use crate::chebyshev::series::cosine_of_fraction;
-use crate::dense;
+use crate::dense::{self, vectorised};
 
-/// Above so many points, it pays to compute half of a symmetric product.
+/// Above so many points, it pays to use their symmetry.
 const LARGE: usize = 32;
 
 pub struct Localiser {
     /// P, a row for each point.
-    pub vandermonde: Mat<f64>,
+    vandermonde: Matrix,
     pub shift: usize,
     pub sign: f64,
     /// At a high, even degree: the even and the odd columns of P on the first half of the points.
-    folded: Option<[Mat<f64>; 2]>,
+    folded: Option<[Matrix; 2]>,
 }
 
 pub struct Nodal {
@@ -36,16 +33,12 @@ pub struct Nodal {
     pub localisers: Vec<Localiser>,
 }
 
-/// A square matrix times each of the vectors that lie end to end in `vectors`.
-fn transform(matrix: MatRef<f64>, vectors: &[f64]) -> Vec<f64> {
-    let (rows, mut products) = (matrix.nrows(), vec![0.0; vectors.len()]);
-    let columns = vectors.len() / rows;
-    multiply(
-        MatMut::from_column_major_slice_mut(&mut products, rows, columns),
-        matrix,
-        MatRef::from_column_major_slice(vectors, rows, columns),
-    );
-    products
+/// Room for taking a matrix to the points.
+#[derive(Default)]
+pub struct Folding {
+    block: Matrix,
+    half: Matrix,
+    parts: [Matrix; 4],
 }
 
 impl Nodal {
@@ -66,10 +59,10 @@ impl Nodal {
                 std::f64::consts::SQRT_2 * wave(2 * i + shift, node, if sign > 0.0 { 0 } else { 3 })
             };
             let half = |parity: usize| {
-                Mat::from_fn(degree / 2 + 1, (size + 1 - parity) / 2, |node, i| entry(node, 2 * i + parity))
+                Matrix::from_fn(degree / 2 + 1, (size + 1 - parity) / 2, |node, i| entry(node, 2 * i + parity))
             };
             let folded = (degree % 2 == 0 && points > LARGE).then(|| [half(0), half(1)]);
-            Localiser { vandermonde: Mat::from_fn(points, size, entry), shift, sign, folded }
+            Localiser { vandermonde: Matrix::from_fn(points, size, entry), shift, sign, folded }
         };
         Self {
             points,
@@ -96,16 +89,34 @@ impl Nodal {
 
     /// The Chebyshev moments of weights at the points, for one component after another.
     pub fn moments(&self, weights: &[f64]) -> Vec<f64> {
-        transform(self.cosine_matrix(), weights)
+        let mut moments = Vec::with_capacity(weights.len());
+        vectorised(
+            #[inline(always)]
+            || {
+                for own in weights.chunks_exact(self.points) {
+                    for row in self.cosines.chunks_exact(self.points) {
+                        moments.push(long_dot(row, own));
+                    }
+                }
+            },
+        );
+        moments
     }
 
     /// The values at the points of Chebyshev series: the adjoint of `moments`.
     pub fn values(&self, series: &[f64]) -> Vec<f64> {
-        transform(self.cosine_matrix().transpose(), series)
-    }
-
-    fn cosine_matrix(&self) -> MatRef<'_, f64> {
-        MatRef::from_row_major_slice(&self.cosines, self.points, self.points)
+        let mut values = vec![0.0; series.len()];
+        vectorised(
+            #[inline(always)]
+            || {
+                for (sum, own) in values.chunks_exact_mut(self.points).zip(series.chunks_exact(self.points)) {
+                    for (row, &coefficient) in self.cosines.chunks_exact(self.points).zip(own) {
+                        dense::add_scaled(sum, coefficient, row);
+                    }
+                }
+            },
+        );
+        values
     }
 
     /// The Chebyshev series with these values at the points.
@@ -121,15 +132,19 @@ impl Nodal {
 
 impl Localiser {
     pub fn size(&self) -> usize {
-        self.vandermonde.ncols()
+        self.vandermonde.columns()
+    }
+
+    pub fn points(&self) -> usize {
+        self.vandermonde.rows()
     }
 
     /// Adds `factor` times the matrix of `moments` to block (a, b) of `matrix`.
     #[inline(always)]
-    pub fn add_matrix(&self, moments: &[f64], factor: f64, matrix: &mut Mat<f64>, (a, b): (usize, usize)) {
+    pub fn add_matrix(&self, moments: &[f64], factor: f64, matrix: &mut Matrix, (a, b): (usize, usize)) {
         let size = self.size();
         for j in 0..size {
-            let column = &mut matrix.col_as_slice_mut(b * size + j)[a * size..][..size];
+            let column = &mut matrix.column_mut(b * size + j)[a * size..][..size];
             dense::add_scaled(column, factor * self.sign, &moments[j + self.shift..]);
             dense::add_scaled(&mut column[j..], factor, moments);
             column[..j]
@@ -141,10 +156,10 @@ impl Localiser {
 
     /// The adjoint of `add_matrix`: adds the Chebyshev series of the quadratic form of a block.
     #[inline(always)]
-    pub fn add_series(&self, matrix: &Mat<f64>, (a, b): (usize, usize), factor: f64, series: &mut [f64]) {
+    pub fn add_series(&self, matrix: &Matrix, (a, b): (usize, usize), factor: f64, series: &mut [f64]) {
         let size = self.size();
         for j in 0..size {
-            let column = &matrix.col_as_slice(b * size + j)[a * size..][..size];
+            let column = &matrix.column(b * size + j)[a * size..][..size];
             dense::add_scaled(&mut series[j + self.shift..], factor * self.sign, column);
             dense::add_scaled(series, factor, &column[j..]);
             series[1..=j]
@@ -156,11 +171,16 @@ impl Localiser {
 
     /// Whether the matrix of `moments` is positive definite, in O(d^2). Its pivots are the squared norms of the
     /// orthogonal polynomials, which the three-term recurrence gives (the modified Chebyshev algorithm).
-    pub fn is_definite(&self, moments: &[f64]) -> bool {
+    #[inline(always)]
+    pub fn is_definite(&self, moments: &[f64], room: &mut Vec<f64>) -> bool {
         let size = self.size();
         // Entry l is the integral of the k-th orthogonal polynomial times column l of P.
-        let mut now: Vec<f64> = (0..2 * size - 1).map(|l| moments[l] + self.sign * moments[l + self.shift]).collect();
-        let (mut before, mut pivot_before) = (vec![0.0; now.len()], f64::INFINITY);
+        room.clear();
+        room.extend(
+            moments.iter().zip(&moments[self.shift..]).take(2 * size - 1).map(|(own, on)| own + self.sign * on),
+        );
+        room.resize(2 * (2 * size - 1), 0.0);
+        let ((mut now, mut before), mut pivot_before) = (room.split_at_mut(2 * size - 1), f64::INFINITY);
         for k in 0..size - 1 {
             if now[k].is_nan() || now[k] <= 0.0 {
                 return false;
@@ -169,8 +189,9 @@ impl Localiser {
             let mirrored = [now[1], self.sign * now[0], 0.0][self.shift];
             let b = now[k] / pivot_before * if k == 1 && self.shift == 0 { 2.0 } else { 1.0 };
             let a = (now[k + 1] + if k == 0 { mirrored } else { -b * before[k] }) / now[k];
-            for (entry, near) in before[k + 1..2 * size - 2 - k].iter_mut().zip(now[k..].windows(3)) {
-                *entry = near[0] + near[2] - a * near[1] - b * *entry;
+            let near = now[k..].iter().zip(&now[k + 1..]).zip(&now[k + 2..]);
+            for (entry, ((lower, own), higher)) in before[k + 1..2 * size - 2 - k].iter_mut().zip(near) {
+                *entry = lower + higher - a * own - b * *entry;
             }
             pivot_before = now[k];
             std::mem::swap(&mut now, &mut before);
@@ -178,63 +199,80 @@ impl Localiser {
         now[size - 1] > 0.0
     }
 
-    /// Writes (I x P) `matrix` (I x P)' by columns into `full`. Of one block, only the lower triangle is written.
-    pub fn at_points(&self, matrix: &Mat<f64>, work: &mut [f64], full: &mut [f64]) {
-        let (p, (points, size)) = (self.vandermonde.as_ref(), self.vandermonde.shape());
-        let count = matrix.nrows() / size;
-        if let (Some(halves), 1) = (&self.folded, count) {
-            return at_folded_points(halves, matrix, work, full);
-        }
-        let mut full = MatMut::from_column_major_slice_mut(full, count * points, count * points);
-        let mut half = MatMut::from_column_major_slice_mut(
-            &mut work[..count * points * count * size],
-            count * points,
-            count * size,
-        );
-        for a in 0..count {
-            multiply(half.as_mut().subrows_mut(a * points, points), p, matrix.subrows(a * size, size));
-        }
-        for b in 0..count {
-            let target = full.as_mut().subcols_mut(b * points, points);
-            times_transposed(target, half.as_ref().subcols(b * size, size), p, count == 1 && points > LARGE);
+    /// P M P' for each block M of a symmetric `matrix`, row after row. Of one block alone, only the lower triangle.
+    pub fn at_points(&self, matrix: &Matrix, folding: &mut Folding, blocks: &mut Vec<Matrix>) {
+        let (p, size, count) = (&self.vandermonde, self.size(), matrix.rows() / self.size());
+        blocks.resize_with(blocks.len().max(count * count), Matrix::default);
+        match (count, &self.folded) {
+            (1, Some(halves)) => folding.at_points(halves, matrix, &mut blocks[0]),
+            (1, None) => {
+                folding.half.set_product(p, matrix, Part::Whole);
+                blocks[0].set_product(&folding.half, p, Part::Lower);
+            }
+            _ => {
+                for (index, target) in blocks.iter_mut().enumerate().take(count * count) {
+                    let (a, b) = (index / count, index % count);
+                    // A product takes the transpose of its right operand.
+                    folding.block.clear(size, size);
+                    (0..size).for_each(|j| {
+                        folding.block.column_mut(j).copy_from_slice(&matrix.column(a * size + j)[b * size..][..size])
+                    });
+                    folding.half.set_product(p, &folding.block, Part::Whole);
+                    target.set_product(&folding.half, p, Part::Whole);
+                }
+            }
         }
     }
 }
 
-fn times_transposed(target: MatMut<f64>, left: MatRef<f64>, right: MatRef<f64>, lower_only: bool) {
-    let whole = BlockStructure::Rectangular;
-    let shape = if lower_only { BlockStructure::TriangularLower } else { whole };
-    triangular(target, shape, Accum::Replace, left, whole, right.transpose(), whole, 1.0, Par::Seq);
-}
-
-/// Column i of P is even or odd in x as i is. So P X P' at (+-x, +-y) is EE +- EO +- OE +- OO, which are products on
-/// half the points and half the columns: under half the work.
-fn at_folded_points(halves: &[Mat<f64>; 2], matrix: &Mat<f64>, work: &mut [f64], full: &mut [f64]) {
-    let (half, points) = (halves[0].nrows(), 2 * halves[0].nrows() - 1);
-    for (target, (a, b)) in work.chunks_exact_mut(half * half).zip([(0, 0), (1, 1), (0, 1)]) {
-        let part = Mat::from_fn(halves[a].ncols(), halves[b].ncols(), |i, j| matrix[(2 * i + a, 2 * j + b)]);
-        times_transposed(
-            MatMut::from_column_major_slice_mut(target, half, half),
-            (&halves[a] * part).as_ref(),
-            halves[b].as_ref(),
-            a == b,
-        );
-    }
-    let [even, odd, mixed] = [0, 1, 2].map(|k| &work[k * half * half..][..half * half]);
-    for j in 0..half {
-        for i in j..half {
-            let (like, unlike) = (even[j * half + i] + odd[j * half + i], even[j * half + i] - odd[j * half + i]);
-            let (sum, difference) =
-                (mixed[j * half + i] + mixed[i * half + j], mixed[j * half + i] - mixed[i * half + j]);
-            let (far_i, far_j) = (points - 1 - i, points - 1 - j);
-            (full[j * points + i], full[far_i * points + far_j]) = (like + sum, like - sum);
-            (full[j * points + far_i], full[i * points + far_j]) = (unlike + difference, unlike - difference);
+impl Folding {
+    /// Column i of P is even or odd in x as i is. So P X P' at (+-x, +-y) is EE +- EO +- OE +- OO, which are products on
+    /// half the points and half the columns: about half the work.
+    fn at_points(&mut self, halves: &[Matrix; 2], matrix: &Matrix, full: &mut Matrix) {
+        let [even, odd, mixed, mirrored] = &mut self.parts;
+        for (target, (a, b)) in [(&mut *even, (0, 0)), (&mut *odd, (1, 1)), (&mut *mixed, (0, 1))] {
+            self.block.clear(halves[b].columns(), halves[a].columns());
+            for j in 0..halves[a].columns() {
+                let source = matrix.column(2 * j + a)[b..].chunks(2);
+                self.block.column_mut(j).iter_mut().zip(source).for_each(|(entry, pair)| *entry = pair[0]);
+            }
+            self.half.set_product(&halves[a], &self.block, Part::Whole);
+            target.set_product(&self.half, &halves[b], Part::Whole);
         }
+        mirrored.set_transposed(mixed);
+        let (half, points) = (halves[0].rows(), 2 * halves[0].rows() - 1);
+        full.reshape(points, points);
+        vectorised(
+            #[inline(always)]
+            || {
+                for j in 0..half {
+                    let (even, odd, mixed, mirrored) =
+                        (even.column(j), odd.column(j), mixed.column(j), mirrored.column(j));
+                    let from = |first: usize| {
+                        even[first..].iter().zip(&odd[first..]).zip(mixed[first..].iter().zip(&mirrored[first..]))
+                    };
+                    for (entry, ((ee, oo), (eo, oe))) in
+                        full.column_mut(points - 1 - j)[points - 1 - j..].iter_mut().rev().zip(from(0))
+                    {
+                        *entry = (ee + oo) - (eo + oe);
+                    }
+                    let (near, far) = full.column_mut(j).split_at_mut(half);
+                    for (entry, ((ee, oo), (eo, oe))) in near[j..].iter_mut().zip(from(j)) {
+                        *entry = (ee + oo) + (eo + oe);
+                    }
+                    for (entry, ((ee, oo), (eo, oe))) in far.iter_mut().rev().zip(from(0)) {
+                        *entry = (ee - oo) + (eo - oe);
+                    }
+                }
+            },
+        );
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use faer::Mat;
+
     use super::*;
 
     #[test]
@@ -243,22 +281,25 @@ mod tests {
             let nodal = Nodal::new(points);
             let weights: Vec<f64> = (0..points).map(|j| (j as f64 * 1.7).sin() + 0.3).collect();
             for localiser in &nodal.localisers {
-                let (p, size) = (&localiser.vandermonde, localiser.size());
-                let mut fast = Mat::zeros(size, size);
+                let (size, in_faer) =
+                    (localiser.size(), |own: &Matrix| Mat::from_fn(own.rows(), own.columns(), |i, j| own.column(j)[i]));
+                let (p, mut fast) = (in_faer(&localiser.vandermonde), Matrix::zeros(size, size));
                 localiser.add_matrix(&nodal.moments(&weights), 1.0, &mut fast, (0, 0));
                 let naive = p.transpose() * Mat::from_fn(points, size, |j, i| weights[j] * p[(j, i)]);
-                assert!((&fast - &naive).norm_max() < 1e-12);
-                let mut series = vec![0.0; points];
-                localiser.add_series(&naive, (0, 0), 1.0, &mut series);
-                let form = p * &naive * p.transpose();
-                let mut full = vec![0.0; points * points];
-                localiser.at_points(&naive, &mut full.clone(), &mut full);
-                assert!((0..points).all(|j| (j..points).all(|i| (full[j * points + i] - form[(i, j)]).abs() < 1e-10)));
+                assert!((in_faer(&fast) - &naive).norm_max() < 1e-12);
+                let (mut series, mut full) = (vec![0.0; points], Vec::new());
+                localiser.add_series(&fast, (0, 0), 1.0, &mut series);
+                let form = &p * &naive * p.transpose();
+                localiser.at_points(&fast, &mut Folding::default(), &mut full);
+                assert!((0..points).all(|j| (j..points).all(|i| (full[0].column(j)[i] - form[(i, j)]).abs() < 1e-10)));
                 for lift in [-0.5, 0.0, 0.2, 0.4, 0.6, 1.0] {
                     let moments = nodal.moments(&weights.iter().map(|weight| weight + lift).collect::<Vec<_>>());
-                    fast.fill(0.0);
+                    fast.clear(size, size);
                     localiser.add_matrix(&moments, 1.0, &mut fast, (0, 0));
-                    assert_eq!(localiser.is_definite(&moments), fast.llt(faer::Side::Lower).is_ok());
+                    assert_eq!(
+                        localiser.is_definite(&moments, &mut Vec::new()),
+                        in_faer(&fast).llt(faer::Side::Lower).is_ok()
+                    );
                 }
                 assert!(
                     nodal.values(&series).iter().enumerate().all(|(j, value)| (value - form[(j, j)]).abs() < 1e-10)

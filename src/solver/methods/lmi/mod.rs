@@ -1,7 +1,8 @@
 //! The moment LMI of Claeys, Arzelier, Henrion and Lasserre, and the interior-point method that solves it.
 //!
 //! `relaxation` states the problem as a `program` over measures in the `cone`s of its costs. `interior` solves it,
-//! a `block` for each measure, on the matrices of `localising`. `atoms` reads the impulses off the moments, and
+//! a `block` for each measure, on the matrices of `localising`. A `matrix` is padded for the `kernels`.
+//! `atoms` reads the impulses off the moments, and
 //! `method` turns them into a plan.
 
 mod atoms;
@@ -11,6 +12,7 @@ mod inequality;
 pub mod interior;
 mod kernels;
 mod localising;
+mod matrix;
 mod method;
 pub mod program;
 pub mod relaxation;

@@ -8,7 +8,8 @@ use faer::Mat;
 
 use super::cone::Cone;
 use super::localising::Nodal;
-use crate::chebyshev::{interpolant, series};
+use crate::chebyshev::interpolant;
+use crate::chebyshev::series::{self, POINTS};
 use crate::dense;
 use crate::problem::gauge::Input;
 
@@ -42,9 +43,13 @@ impl Measure {
         // On four times as many points as its degree, a polynomial about its middle value shows all but 9 % of its
         // size (Ehlich and Zeller).
         let (polynomial, places) = (self.nodal.series(&net), interpolant::nodes(4 * self.nodal.points));
-        let values = places.iter().map(|&x| series::evaluate(&polynomial, x));
-        let (low, high) =
-            values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| (low.min(value), high.max(value)));
+        let (mut low, mut high) = (f64::INFINITY, f64::NEG_INFINITY);
+        for some in places.chunks(POINTS) {
+            let places = std::array::from_fn(|k| some[k.min(some.len() - 1)]);
+            for value in series::evaluate_at(&polynomial, &places) {
+                (low, high) = (low.min(value), high.max(value));
+            }
+        }
         low - 0.045 * (high - low) > margin
     }
 }
@@ -59,6 +64,18 @@ pub struct Program {
 impl Program {
     pub fn new(rhs: Vec<f64>) -> Self {
         Self { rhs, ..Self::default() }
+    }
+
+    /// The right side as a dual, scaled so that no point gains more than it costs. Where the equalities are orthonormal, its
+    /// primer is that of the least-energy plan.
+    pub fn first_dual(&self) -> Vec<f64> {
+        let peak = |measure: &Measure| {
+            let net = measure.reduced_cost(&self.rhs);
+            let priced = measure.cost.iter().zip(net).filter(|(cost, _)| **cost > 0.0);
+            priced.map(|(cost, net)| 1.0 - net / cost).fold(0.0, f64::max)
+        };
+        let peak = self.measures.iter().map(peak).fold(f64::MIN_POSITIVE, f64::max);
+        self.rhs.iter().map(|side| side / peak).collect()
     }
 
     /// Adds a measure on so many points. `unit_cost` is the cost of a unit of fuel at a point, and `effect` the
