@@ -141,8 +141,10 @@ fn burns_of_one_size_can_turn() {
 
 #[test]
 fn a_cycle_is_solved_to_the_tolerance_of_free_space() {
-    let plan = solved(&(text("costs/elliptic-3d-2") + "\n[burns]\nevery = \"0.1 orbits\""));
-    assert!(plan.status() == Status::Optimal && plan.gap() <= 1e-9, "{plan}");
+    for cycle in [0.03, 0.05, 0.07, 0.1, 0.11, 0.13, 0.2] {
+        let plan = solved(&format!("{}\n[burns]\nevery = \"{cycle} orbits\"", text("costs/elliptic-3d-2")));
+        assert!(plan.status() == Status::Optimal && plan.gap() <= 1e-9, "{plan}");
+    }
 }
 
 /// Round a disc of radius r from a distance d on each side, the velocity turns by twice the angle of the tangents. One burn

@@ -1,21 +1,23 @@
 //! The benchmarks of `docs/performance.md`. Each peer runs in the same process, or just before and after.
 //!
-//! `cargo build --release && cargo run --release -p lawden-tools --example bench -- [peer|csdp|scaling|cases|grid|replans|zones]`
+//! `cargo build --release && cargo run --release -p lawden-tools --example bench -- [peer|csdp|scaling|sizes|cases|grid|replans|zones]`
 
 mod csdp;
 mod grid;
 mod missions;
 mod peer;
 mod scaling;
+mod sizes;
 mod timing;
 mod zones;
 
 fn main() {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
-    let sections: [(&str, fn()); 7] = [
+    let sections: [(&str, fn()); 8] = [
         ("peer", peer::run),
         ("csdp", csdp::run),
         ("scaling", scaling::run),
+        ("sizes", sizes::run),
         ("cases", scaling::cases),
         ("grid", missions::run),
         ("replans", missions::replans),

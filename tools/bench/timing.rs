@@ -28,3 +28,9 @@ pub fn percentile(samples: &mut [f64], share: f64) -> f64 {
 pub fn median<T>(runs: usize, mut work: impl FnMut() -> T) -> f64 {
     percentile(&mut (0..runs).map(|_| seconds(&mut work)).collect::<Vec<_>>(), 0.5)
 }
+
+/// The median of each of some measurements. They take turns, so that a slow spell of the machine falls on all alike.
+pub fn in_turns<const COUNT: usize>(turns: usize, mut measurements: [&mut dyn FnMut() -> f64; COUNT]) -> [f64; COUNT] {
+    let samples: Vec<[f64; COUNT]> = (0..turns).map(|_| measurements.each_mut().map(|measure| measure())).collect();
+    std::array::from_fn(|k| percentile(&mut samples.iter().map(|turn| turn[k]).collect::<Vec<_>>(), 0.5))
+}

@@ -326,15 +326,27 @@ impl Tableau {
 
     /// What a unit more of each row's bound would cost. That of an inequality is never negative.
     pub fn dual(&self) -> Vec<f64> {
-        let (costs, mut dual) = (self.basic_costs(), vec![0.0; self.demands.len()]);
-        let of_basic = self.basic.iter().zip(&costs).map(|(variable, cost)| (variable, -cost));
-        let slacks = self.nonbasic.iter().zip(&self.edges).filter(|pair| matches!(pair.0, Variable::Slack(_)));
-        for (variable, value) in of_basic.chain(slacks.map(|(variable, edge)| (variable, quick_dot(&costs, edge)))) {
-            if let Variable::Slack(i) = *variable {
-                dual[i] = if self.demands[i].is_equality { value } else { value.max(0.0) };
+        let (mut costs, mut dual) = (self.basic_costs(), vec![0.0; self.demands.len()]);
+        // The second pass is iterative refinement. The edges gather the rounding of every pivot.
+        for _ in 0..2 {
+            let of_basic = self.basic.iter().zip(&costs).map(|(variable, cost)| (variable, -cost));
+            let slacks = self.nonbasic.iter().zip(&self.edges).filter(|pair| matches!(pair.0, Variable::Slack(_)));
+            for (variable, value) in of_basic.chain(slacks.map(|(variable, edge)| (variable, quick_dot(&costs, edge))))
+            {
+                if let Variable::Slack(i) = *variable {
+                    dual[i] += value;
+                }
+            }
+            for (variable, unpaid) in self.basic.iter().zip(&mut costs) {
+                *unpaid = if let Variable::Column(j) = *variable {
+                    self.cost(j) - quick_dot(&self.columns[j], &dual)
+                } else {
+                    0.0
+                };
             }
         }
-        dual
+        let signed = |(value, demand): (f64, &Demand)| if demand.is_equality { value } else { value.max(0.0) };
+        dual.into_iter().zip(&self.demands).map(signed).collect()
     }
 }
 
