@@ -2,7 +2,7 @@
 
 pub use super::inequality::StepLengths;
 use super::inequality::{Inequality, Workspace};
-use super::localising::Folding;
+use super::localising::{Folding, Nodal};
 use super::matrix::{Matrix, long_dot, padded};
 use super::program::Measure;
 use crate::dense::{self, vectorised};
@@ -95,15 +95,18 @@ impl<'a> Block<'a> {
 
     /// Forms and factors H: for each inequality, Hadamard products of P X P' and P Z^-1 P'.
     pub fn factorise(&mut self, Scratch { hessian, at_points, folding, work }: &mut Scratch) -> bool {
-        let (Measure { coefficients, rows, .. }, unknowns) = (self.measure, self.weights.len());
+        let (Measure { coefficients, rows, nodal, cone, .. }, unknowns) = (self.measure, self.weights.len());
         hessian.clear(padded(unknowns) + rows.len(), unknowns);
         for inequality in &mut self.inequalities {
             if !inequality.invert(&self.moments, work) {
                 return false;
             }
-            for (matrix, blocks) in [&inequality.x, &inequality.z_inverse].into_iter().zip(&mut *at_points) {
-                inequality.localiser.at_points(matrix, folding, blocks);
+            inequality.localiser.at_points(&inequality.x, folding, &mut at_points[0]);
+            if let Some(places) = nodal.many_places().filter(|_| cone.components.len() == 1) {
+                add_products_with_kernel(inequality, nodal, places, &at_points[0][0], hessian);
+                continue;
             }
+            inequality.localiser.at_points(&inequality.z_inverse, folding, &mut at_points[1]);
             vectorised(
                 #[inline(always)]
                 || add_hadamard_products(inequality, at_points, hessian),
@@ -184,4 +187,31 @@ fn add_hadamard_products(inequality: &Inequality, [of_x, of_z]: &[Vec<Matrix>; 2
             }
         }
     }
+}
+
+/// The same for one scalar measure, with P Z^-1 P' from its generators, in O(d^2).
+fn add_products_with_kernel(
+    inequality: &Inequality,
+    nodal: &Nodal,
+    places: &[f64],
+    of_x: &Matrix,
+    hessian: &mut Matrix,
+) {
+    let [u, v] = inequality.localiser.generators(&inequality.z_inverse, places);
+    let mut series = vec![0.0; places.len()];
+    inequality.add_adjoint(&inequality.z_inverse, &mut series);
+    let diagonal = nodal.values(&series);
+    vectorised(
+        #[inline(always)]
+        || {
+            for j in 0..places.len() {
+                let (target, x) = (&mut hessian.column_mut(j)[j..], &of_x.column(j)[j..]);
+                target[0] += x[0] * diagonal[j];
+                let (later, own) = (u[j + 1..].iter().zip(&v[j + 1..]).zip(&places[j + 1..]), (u[j], v[j], places[j]));
+                for ((entry, x), ((u, v), place)) in target[1..].iter_mut().zip(&x[1..]).zip(later) {
+                    *entry += x * (u * own.1 - v * own.0) / (place - own.2);
+                }
+            }
+        },
+    );
 }

@@ -229,12 +229,20 @@ impl<'a> Solver<'a> {
 
     fn progress(&mut self) -> Progress {
         let dual = self.dual.clone();
-        let dual_residuals =
-            self.each_run(|run, _| run.iter_mut().map(|block| block.dual_residual(&dual)).fold(0.0, f64::max));
-        let (mut primal_residual, mut cost) = (self.program.rhs.clone(), 0.0);
-        for block in &self.blocks {
-            block.subtract_effect(&mut primal_residual);
-            cost += dense::dot(&block.measure.cost, &block.weights);
+        let (mut primal_residual, mut cost, mut dual_residuals) = (self.program.rhs.clone(), 0.0, Vec::new());
+        let of_runs = self.each_run(|run, _| {
+            let (mut rows, mut cost, mut worst) = (vec![0.0; dual.len()], 0.0, 0.0_f64);
+            for block in run {
+                worst = worst.max(block.dual_residual(&dual));
+                block.subtract_effect(&mut rows);
+                cost += dense::dot(&block.measure.cost, &block.weights);
+            }
+            (rows, cost, worst)
+        });
+        for (rows, own, worst) in of_runs {
+            dense::add_scaled(&mut primal_residual, 1.0, &rows);
+            cost += own;
+            dual_residuals.push(worst);
         }
         let dual_objective = dense::dot(&self.program.rhs, &dual);
         let gap = (cost - dual_objective).abs() / cost.abs().max(dual_objective.abs()).max(LEAST_OBJECTIVE);
@@ -274,7 +282,7 @@ impl<'a> Solver<'a> {
         // As in SDPT3: the shorter the predictor's step, the more centring, and the further from the boundary.
         let shortest = predicted.primal.min(predicted.dual);
         let centring =
-            (self.complementarity(predicted) / now).clamp(0.0, 1.0).powf((3.0 * shortest * shortest).max(1.5));
+            (self.complementarity(predicted) / now).clamp(0.0, 1.0).powf((3.0 * shortest * shortest).max(2.0));
         let to_boundary = 0.92 + 0.07 * shortest;
         let barrier = centring * now / self.blocks.iter().map(Block::order).sum::<usize>() as f64;
         let (dual_step, longest) = self.direction(primal_residual, Some(barrier), 1.0 / to_boundary);
@@ -286,9 +294,16 @@ impl<'a> Solver<'a> {
 
     /// The step of the dual, and how far, up to `longest`, the measures and the dual can go.
     fn direction(&mut self, primal_residual: &[f64], barrier: Option<f64>, longest: f64) -> (Vec<f64>, StepLengths) {
-        self.each_run(|run, _| run.iter_mut().for_each(|block| block.set_rhs(barrier)));
+        let of_runs = self.each_run(|run, _| {
+            let mut rows = vec![0.0; primal_residual.len()];
+            for block in run {
+                block.set_rhs(barrier);
+                block.subtract_rhs(&mut rows);
+            }
+            rows
+        });
         let mut step = primal_residual.to_vec();
-        self.blocks.iter().for_each(|block| block.subtract_rhs(&mut step));
+        of_runs.iter().for_each(|rows| dense::add_scaled(&mut step, 1.0, rows));
         self.schur.solve_lower(&mut step);
         self.schur.solve_upper(&mut step);
         let limits = self.each_run(|run, scratch| {
