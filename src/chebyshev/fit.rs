@@ -56,7 +56,9 @@ impl Fit {
             for (size, values) in sizes.iter_mut().zip(group.iter_mut()) {
                 *size = series::max_abs(values);
                 scale = larger(scale, *size);
-                *values = series::from_values(values);
+                if *values != series::ZERO {
+                    *values = series::from_values(values);
+                }
             }
             for ((values, error), size) in group.iter().zip(errors).zip(&sizes) {
                 let tail = series::tail(values);

@@ -263,14 +263,17 @@ impl ClosedForm for J2Elements {
     }
 
     fn pace(&self, edges: &[f64]) -> Vec<f64> {
-        kepler::pace(edges, self.first_anomaly, self.anomaly_rate, self.orbit.eccentricity)
+        kepler::pace(edges, self.first_anomaly, self.anomaly_rate, self.orbit.eccentricity, kepler::FULL_OPENNESS)
     }
 
     fn influence(&self, edges: &[f64]) -> std::result::Result<Tabulated, Failure> {
         let end = edges[edges.len() - 1];
         let last = self.periapsis(end);
-        // A few digits short of full accuracy saves a third of the pieces. The certificate allows for it.
-        let table = Fit { channels: 18, group: 3, tolerance: 5e-14 }.run(&self.pace(edges), |piece| {
+        // A digit short of full accuracy saves a sixth of the pieces. The certificate allows for it.
+        const TOLERANCE: f64 = 5e-14;
+        const OPENNESS: f64 = 2.12;
+        let edges = kepler::pace(edges, self.first_anomaly, self.anomaly_rate, self.orbit.eccentricity, OPENNESS);
+        let table = Fit { channels: 18, group: 3, tolerance: TOLERANCE }.run(&edges, |piece| {
             let after = end - piece.end;
             vectorised(
                 #[inline(always)]

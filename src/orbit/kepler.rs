@@ -112,16 +112,19 @@ pub fn mean_anomaly(true_anomaly: f64, e: f64) -> f64 {
     2.0 * (1.0 - e) * half + 2.0 * e * (sin_deficit + (half - sin_deficit) * cos_deficit)
 }
 
+/// The openness at which a series has full accuracy. Empirical.
+pub const FULL_OPENNESS: f64 = 2.5;
+
 /// Refines `edges`, times at which the mean anomaly is `first` + `rate` t, so that a series converges between each
 /// pair. As a function of the mean anomaly, the orbit is singular at each periapsis plus or minus
-/// i (acosh(1/e) - sqrt(1 - e^2)); a piece must keep that point outside its Bernstein ellipse.
-pub fn pace(edges: &[f64], first: f64, rate: f64, e: f64) -> Vec<f64> {
-    // The sum of the focal distances of that ellipse over the length of the piece, and the longest piece. Empirical.
-    const OPENNESS: f64 = 2.5;
+/// i (acosh(1/e) - sqrt(1 - e^2)); a piece must keep that point outside its Bernstein ellipse. The `openness`
+/// is the sum of the focal distances of that ellipse over the length of the piece.
+pub fn pace(edges: &[f64], first: f64, rate: f64, e: f64, openness: f64) -> Vec<f64> {
+    // The longest piece. Empirical.
     const LONGEST: f64 = 1.01 * PI;
     let height = (1.0 / e.max(1e-12)).acosh() - (1.0 - e * e).sqrt();
     let reach =
-        |along: f64| 2.0 * (OPENNESS * (along * along + height * height).sqrt() - along) / (OPENNESS * OPENNESS - 1.0);
+        |along: f64| 2.0 * (openness * (along * along + height * height).sqrt() - along) / (openness * openness - 1.0);
     let mut paced = vec![edges[0]];
     for pair in edges.windows(2) {
         let (mut time, end) = (pair[0], pair[1]);

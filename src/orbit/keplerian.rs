@@ -203,13 +203,13 @@ impl ClosedForm for Keplerian {
     }
 
     fn pace(&self, edges: &[f64]) -> Vec<f64> {
-        kepler::pace(edges, self.first_anomaly, self.mean_motion, self.orbit.eccentricity)
+        kepler::pace(edges, self.first_anomaly, self.mean_motion, self.orbit.eccentricity, kepler::FULL_OPENNESS)
     }
 
     /// Half an orbit from periapsis, whatever the horizon: the motion is symmetric in time about the apsides.
     fn influence(&self, _edges: &[f64]) -> std::result::Result<Tabulated, Failure> {
         let (n, m, e) = (self.constants.len(), self.axes.0.len(), self.orbit.eccentricity);
-        let edges = kepler::pace(&[0.0, PI / self.mean_motion], 0.0, self.mean_motion, e);
+        let edges = kepler::pace(&[0.0, PI / self.mean_motion], 0.0, self.mean_motion, e, kepler::FULL_OPENNESS);
         let table = Fit { channels: n * m, group: m, tolerance: FULL_ACCURACY }.run(&edges, |piece| {
             let mean = kepler::at_nodes(piece, 0.0, self.mean_motion);
             let Anomalies { sin, cos, rho } = vectorised(

@@ -68,9 +68,11 @@ fn horizons() {
     let by_lmi = |orbits: f64, runs: usize| {
         let problem = case("core/prisma").to_builder().end(orbits * 5_842.26).build().unwrap();
         let options = Options::default().method(Method::Lmi);
-        move || median(runs, || assert_eq!(problem.solve_with(&options).unwrap().status(), Status::Optimal))
+        let solve = move |_| assert_eq!(problem.solve_with(&options).unwrap().status(), Status::Optimal);
+        // Each turn is about as long for every horizon, so that none slips between the machine's slow spells.
+        move || seconds(|| (0..runs).for_each(&solve)) / runs as f64
     };
-    let times = in_turns(7, [&mut by_lmi(15.0, 15), &mut by_lmi(150.0, 3), &mut by_lmi(1500.0, 1)]);
+    let times = in_turns(7, [&mut by_lmi(15.0, 100), &mut by_lmi(150.0, 10), &mut by_lmi(1500.0, 1)]);
     let steps = [times[1] / times[0], times[2] / times[1]];
     println!(
         "\nThe LMI on 15, 150 and 1,500 orbits: {:.1?} ms, in steps of {steps:.1?}\n",

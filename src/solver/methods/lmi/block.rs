@@ -1,11 +1,14 @@
 //! One measure's part of the interior-point method: its matrices, its block of the Schur complement, its step.
 
 pub use super::inequality::StepLengths;
-use super::inequality::{Inequality, Workspace};
+use super::inequality::{Aim, Inequality, Workspace};
 use super::localising::{Folding, Nodal};
 use super::matrix::{Matrix, long_dot, padded};
 use super::program::Measure;
 use crate::dense::{self, vectorised};
+
+/// Under this barrier parameter Z is too nearly singular for a corrector by the recurrence. Empirical.
+const FINE_BARRIER: f64 = 1e-7;
 
 /// Room that the measures on one thread share.
 #[derive(Default)]
@@ -31,7 +34,7 @@ pub struct Block<'a> {
     reduced_cost: Vec<f64>,
     /// L^-1 times the right-hand side of this block's equations.
     rhs: Vec<f64>,
-    is_corrector: bool,
+    aim: Aim,
 }
 
 impl<'a> Block<'a> {
@@ -54,18 +57,25 @@ impl<'a> Block<'a> {
             inequality.invert(&moments, &mut scratch.work);
             inequality.x.add_scaled(barrier, &inequality.z_inverse);
         }
+        // All is allocated now, and never again, so that a pass over many blocks reads memory in order.
+        let unknowns = weights.len();
         Self {
             measure,
             weights,
             moments,
-            step: Vec::new(),
-            step_moments: Vec::new(),
+            step: vec![0.0; unknowns],
+            step_moments: vec![0.0; unknowns],
             inequalities,
-            factor: Matrix::default(),
-            reduced_cost: Vec::new(),
-            rhs: Vec::new(),
-            is_corrector: false,
+            factor: Matrix::zeros(padded(unknowns) + measure.rows.len(), unknowns),
+            reduced_cost: vec![0.0; unknowns],
+            rhs: vec![0.0; unknowns],
+            aim: Aim::default(),
         }
+    }
+
+    /// The points, if this is a scalar measure of so many that the recurrences pay.
+    fn many_places(&self) -> Option<&'a [f64]> {
+        self.measure.nodal.many_places().filter(|_| self.measure.cone.components.len() == 1)
     }
 
     /// The sum of the sizes of the matrices.
@@ -80,7 +90,7 @@ impl<'a> Block<'a> {
 
     /// Takes in the dual, and returns how far the sums of squares are from the reduced cost.
     pub fn dual_residual(&mut self, dual: &[f64]) -> f64 {
-        self.reduced_cost = self.measure.reduced_cost(dual);
+        self.reduced_cost.copy_from_slice(&self.measure.reduced_cost(dual));
         dense::max_abs(&self.excess(|inequality| &inequality.x)) / dense::max_abs(&self.measure.cost).max(1.0)
     }
 
@@ -95,14 +105,15 @@ impl<'a> Block<'a> {
 
     /// Forms and factors H: for each inequality, Hadamard products of P X P' and P Z^-1 P'.
     pub fn factorise(&mut self, Scratch { hessian, at_points, folding, work }: &mut Scratch) -> bool {
-        let (Measure { coefficients, rows, nodal, cone, .. }, unknowns) = (self.measure, self.weights.len());
-        hessian.clear(padded(unknowns) + rows.len(), unknowns);
+        let (Measure { coefficients, rows, nodal, .. }, unknowns) = (self.measure, self.weights.len());
+        let places = self.many_places();
+        hessian.clear_lower(padded(unknowns) + rows.len(), unknowns);
         for inequality in &mut self.inequalities {
             if !inequality.invert(&self.moments, work) {
                 return false;
             }
             inequality.localiser.at_points(&inequality.x, folding, &mut at_points[0]);
-            if let Some(places) = nodal.many_places().filter(|_| cone.components.len() == 1) {
+            if let Some(places) = places {
                 add_products_with_kernel(inequality, nodal, places, &at_points[0][0], hessian);
                 continue;
             }
@@ -122,12 +133,14 @@ impl<'a> Block<'a> {
 
     /// Sets the right-hand side: for the predictor, or with a `barrier` for the corrector.
     pub fn set_rhs(&mut self, barrier: Option<f64>) {
-        self.is_corrector = barrier.is_some();
+        let by_recurrence = self.many_places().is_some() && barrier.is_none_or(|barrier| barrier > FINE_BARRIER);
+        self.aim = Aim { is_corrector: barrier.is_some(), by_recurrence };
         if let Some(barrier) = barrier {
             for inequality in &mut self.inequalities {
                 inequality.target.add_scaled(barrier, &inequality.z_inverse);
             }
-            self.rhs = self.excess(|inequality| &inequality.target);
+            let excess = self.excess(|inequality| &inequality.target);
+            self.rhs.copy_from_slice(&excess);
         } else {
             self.rhs.clone_from(&self.reduced_cost);
             dense::scale(&mut self.rhs, -1.0);
@@ -141,9 +154,9 @@ impl<'a> Block<'a> {
         self.step.clear();
         self.step.extend(self.rhs.iter().enumerate().map(|(j, side)| side + dense::dot(&own, self.factor.border(j))));
         self.factor.solve_upper(&mut self.step);
-        self.step_moments = self.measure.nodal.moments(&self.step);
+        self.step_moments.copy_from_slice(&self.measure.nodal.moments(&self.step));
         self.inequalities.iter_mut().fold(lengths, |lengths, inequality| {
-            inequality.step([&self.moments, &self.step_moments], self.is_corrector, lengths, &mut scratch.work)
+            inequality.step([&self.moments, &self.step_moments], self.aim, lengths, &mut scratch.work)
         })
     }
 

@@ -26,6 +26,13 @@ impl StepLengths {
     }
 }
 
+/// Which step is sought, and how.
+#[derive(Clone, Copy, Default)]
+pub struct Aim {
+    pub is_corrector: bool,
+    pub by_recurrence: bool,
+}
+
 /// Room for what is not kept from one inequality to the next. Sharing it keeps a long horizon in the cache.
 #[derive(Default)]
 pub struct Workspace {
@@ -111,13 +118,17 @@ impl<'a> Inequality<'a> {
     pub fn step(
         &mut self,
         moments: [&[f64]; 2],
-        is_corrector: bool,
+        Aim { is_corrector, by_recurrence }: Aim,
         lengths: StepLengths,
         work: &mut Workspace,
     ) -> StepLengths {
         // The step of X is target - X - X dZ Z^-1, made symmetric (the HKM direction).
         self.form(moments[1], &mut work.z_step, self.order());
-        work.ratio.set_product(&self.z_inverse, &work.z_step, Part::Whole);
+        if by_recurrence {
+            self.localiser.times_step(&self.z_inverse, &work.z_step, moments[1], &mut work.ratio);
+        } else {
+            work.ratio.set_product(&self.z_inverse, &work.z_step, Part::Whole);
+        }
         self.target.update(if is_corrector { Accum::Add } else { Accum::Replace }, -1.0, &self.x, &work.ratio);
         self.target.symmetrise(|lower, upper| 0.5 * (lower + upper));
         self.target.add_scaled(-1.0, &self.x);

@@ -19,7 +19,7 @@ const LARGE: usize = 32;
 
 pub struct Localiser {
     /// P, a row for each point.
-    vandermonde: Matrix,
+    pub vandermonde: Matrix,
     pub shift: usize,
     pub sign: f64,
     /// At a high, even degree: the even and the odd columns of P on the first half of the points.
@@ -204,33 +204,6 @@ impl Localiser {
         now[size - 1] > 0.0
     }
 
-    /// P Z^-1 P' is the kernel of the measure's orthogonal polynomials, which off its diagonal is
-    ///
-    ///   (u(x) v(y) - v(x) u(y)) / (x - y)   (Christoffel and Darboux).
-    ///
-    /// Returns u and v at the `places` of the points, from the last two columns of the `inverse`.
-    pub fn generators(&self, inverse: &Matrix, places: &[f64]) -> [Vec<f64>; 2] {
-        let last = self.size() - 1;
-        let [before, v] = [last - 1, last].map(|j| {
-            let mut values = vec![0.0; self.points()];
-            vectorised(
-                #[inline(always)]
-                || {
-                    for (i, &entry) in inverse.column(j).iter().enumerate() {
-                        dense::add_scaled(&mut values, entry, self.vandermonde.column(i));
-                    }
-                },
-            );
-            values
-        });
-        let u = places
-            .iter()
-            .zip(&v)
-            .zip(before)
-            .map(|((x, v), before)| (x * v - before / 2.0) / inverse.column(last)[last]);
-        [u.collect(), v]
-    }
-
     /// P M P' for each block M of a symmetric `matrix`, row after row. Of one block alone, only the lower triangle.
     pub fn at_points(&self, matrix: &Matrix, folding: &mut Folding, blocks: &mut Vec<Matrix>) {
         let (p, size, count) = (&self.vandermonde, self.size(), matrix.rows() / self.size());
@@ -327,14 +300,6 @@ mod tests {
                 let form = &p * &naive * p.transpose();
                 localiser.at_points(&fast, &mut Folding::default(), &mut full);
                 assert!((0..points).all(|j| (j..points).all(|i| (full[0].column(j)[i] - form[(i, j)]).abs() < 1e-10)));
-                if let Some(places) = nodal.many_places() {
-                    let inverse = faer::linalg::solvers::DenseSolveCore::inverse(&naive.partial_piv_lu());
-                    let kernel = &p * &inverse * p.transpose();
-                    let [u, v] = localiser.generators(&Matrix::from_fn(size, size, |i, j| inverse[(i, j)]), places);
-                    let misfit =
-                        |i: usize, j: usize| (u[i] * v[j] - v[i] * u[j]) / (places[i] - places[j]) - kernel[(i, j)];
-                    assert!((0..points).all(|j| (0..j).all(|i| misfit(i, j).abs() < 1e-10 * kernel.norm_max())));
-                }
                 for lift in [-0.5, 0.0, 0.2, 0.4, 0.6, 1.0] {
                     let moments = nodal.moments(&weights.iter().map(|weight| weight + lift).collect::<Vec<_>>());
                     fast.clear(size, size);

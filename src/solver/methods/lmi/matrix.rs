@@ -79,6 +79,18 @@ impl Matrix {
         self.entries_mut().fill(0.0);
     }
 
+    /// The same on and under the diagonal only.
+    pub fn clear_lower(&mut self, rows: usize, columns: usize) {
+        self.reshape(rows, columns);
+        self.lower_mut().for_each(|column| column.fill(0.0));
+    }
+
+    /// Each column from its diagonal tile down, with the padding.
+    fn lower_mut(&mut self) -> impl Iterator<Item = &mut [f64]> {
+        let stride = padded(self.rows);
+        self.entries_mut().chunks_exact_mut(stride).enumerate().map(|(j, column)| &mut column[j - j % TILE..])
+    }
+
     pub fn rows(&self) -> usize {
         self.rows
     }
@@ -223,7 +235,10 @@ impl Matrix {
     /// Becomes the factor of a matrix that is positive definite but for rounding, its diagonal raised as far as that takes.
     pub fn factorise_nearly_definite(&mut self, matrix: &Self) -> bool {
         DIAGONAL_LIFTS.into_iter().any(|lift| {
-            self.copy_from(matrix);
+            self.reshape(matrix.rows, matrix.columns);
+            for (own, given) in self.lower_mut().zip(matrix.entries().chunks_exact(padded(matrix.rows))) {
+                own.copy_from_slice(&given[given.len() - own.len()..]);
+            }
             (0..self.columns).for_each(|j| self.column_mut(j)[j] *= 1.0 + lift);
             self.factorise(false)
         })
