@@ -294,7 +294,8 @@ impl Tableau {
         dense::max_abs(&errors)
     }
 
-    fn take_slack_basis(&mut self) {
+    /// Starts again, from the columns as they were given.
+    pub fn take_slack_basis(&mut self) {
         self.basic = (0..self.demands.len()).map(Variable::Slack).collect();
         self.values = self.demands.iter().map(|demand| -demand.bound).collect();
         self.is_short = self.values.iter().map(|&slack| slack < 0.0).collect();

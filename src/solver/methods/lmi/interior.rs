@@ -42,8 +42,9 @@ const SCREENING_RANGE: std::ops::Range<f64> = 1e-3..0.6;
 const SCREENING_MARGIN: f64 = 0.7;
 /// Before the first step it must be above this, under the primer of the least-energy plan.
 const FIRST_MARGIN: f64 = 0.8;
-/// The optimum is of order 1. The start has this mass in all.
+/// The start has this mass in all: where the optimum is of order 1 and screening is on, and where less is known of it.
 const FIRST_MASS: f64 = 4.0;
+const CAUTIOUS_MASS: f64 = 10.0;
 /// A wrong guess means starting again, and is frequent among many small measures. So only one of this many points goes.
 const WORTH_SCREENING: usize = 48;
 /// After screening, an inaccuracy above this, past the `FIRST_STEPS`, shows that a needed measure has gone, and one under `SCREENED_ACCURACY`
@@ -127,7 +128,8 @@ impl<'a> Solver<'a> {
         let guess = (screening == Screening::On).then(|| program.first_dual());
         let is_kept = |measure: &&Measure| guess.as_ref().is_none_or(|dual| !seems_idle(measure, dual, FIRST_MARGIN));
         let kept: Vec<&Measure> = program.measures.iter().filter(is_kept).collect();
-        let barrier = FIRST_MASS / kept.iter().copied().map(order).sum::<usize>() as f64;
+        let mass = if screening == Screening::On { FIRST_MASS } else { CAUTIOUS_MASS };
+        let barrier = mass / kept.iter().copied().map(order).sum::<usize>() as f64;
         let mut scratches: Vec<Scratch> = (0..RUNS).map(|_| Scratch::default()).collect();
         let blocks: Vec<Block> = kept.iter().map(|measure| Block::new(measure, barrier, &mut scratches[0])).collect();
         // In floating-point operations, with a fixed charge for each block.

@@ -106,6 +106,10 @@ pub fn from_atoms(
     let mut incumbent = Incumbent::new(verifier, log);
     let mut guess = merge::by_primer_peak(moment, &atoms, &y);
     guess.drop_negligible(BLUR);
+    // On the central path a mass times its reduced cost is the barrier. The blur is where the mass is the smaller.
+    guess.atoms.retain(|atom| {
+        atom.cost > 1.0 - moment.gauge(atom.segment).gain(atom.channel, &moment.primer_at(atom.segment, atom.x, &y))
+    });
     if guess.atoms.len() > moment.basis.rank {
         guess = merge::caratheodory(moment, &guess);
     }

@@ -21,6 +21,8 @@ const LONGEST_WAY: f64 = 0.3;
 /// It may pass a convex requirement by so many times that accuracy, as a share of the size of its slack.
 const BREACH_OF_ACCURACY: f64 = 2.0;
 const MOST_ROUNDS: usize = 150;
+/// After so many, the tableau is made afresh. The rounding of its pivots would hide the last columns that pay.
+const STALE_ROUNDS: usize = 40;
 const MOST_ROWS: usize = 600;
 /// A relaxation whose penalties are above this share of its cost has no plan, or none at any sensible cost.
 const PENALISED: f64 = 0.5;
@@ -163,7 +165,10 @@ impl Relaxation<'_> {
 
     /// The bound that the last dual proves.
     fn exchange(&mut self, cutoff: f64, longest_way: f64) -> f64 {
-        for _ in 0..MOST_ROUNDS {
+        for round in 1..=MOST_ROUNDS {
+            if round % STALE_ROUNDS == 0 {
+                self.program.tableau.take_slack_basis();
+            }
             self.solve();
             let (objective, mut prices) = (self.program.objective(), self.prices(Rigour::Estimate));
             let way = (cutoff - objective).min(longest_way * objective);
