@@ -104,12 +104,14 @@ pub fn from_atoms(
     let moment = verifier.moment();
     log.enter(StageName::Newton);
     let mut incumbent = Incumbent::new(verifier, log);
-    let mut guess = merge::by_primer_peak(moment, &atoms, &y);
-    guess.drop_negligible(BLUR);
-    // On the central path a mass times its reduced cost is the barrier. The blur is where the mass is the smaller.
-    guess.atoms.retain(|atom| {
+    // On the central path a mass times its reduced cost is the barrier. The blur is where the mass is the smaller. It goes
+    // before the merging, in which it would pull an atom off its edge.
+    let mut sharp = atoms.clone();
+    sharp.atoms.retain(|atom| {
         atom.cost > 1.0 - moment.gauge(atom.segment).gain(atom.channel, &moment.primer_at(atom.segment, atom.x, &y))
     });
+    let mut guess = merge::by_primer_peak(moment, &sharp, &y);
+    guess.drop_negligible(BLUR);
     if guess.atoms.len() > moment.basis.rank {
         guess = merge::caratheodory(moment, &guess);
     }
