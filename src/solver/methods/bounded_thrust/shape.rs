@@ -51,7 +51,8 @@ impl ControlLaw<'_> {
             let curved = span.gauge.smooth().filter(|norm| !norm.is_euclidean() && !is_rough);
             let stray = curved.map(|norm| self.stray(&rates, norm));
             // On a ramp the gain is 1, and scaling back wastes nothing.
-            let is_wasteful = on[0].ramp.is_none() && stray.is_some_and(|stray| (stray - STRAY) * share > WASTE);
+            let is_wasteful =
+                on.iter().all(|burn| burn.ramp.is_none()) && stray.is_some_and(|stray| (stray - STRAY) * share > WASTE);
             if is_rough || is_wasteful {
                 let place = time_at(start, end, place_to_split(&values));
                 if start < place && place < end {
