@@ -7,7 +7,7 @@ use super::matrix::{Matrix, long_dot, padded};
 use super::program::Measure;
 use crate::dense::{self, vectorised};
 
-/// Under this barrier parameter Z is too nearly singular for a corrector by the recurrence. Empirical.
+/// Under this barrier parameter Z is too nearly singular for a corrector or a kernel by the recurrence. Empirical.
 const FINE_BARRIER: f64 = 1e-7;
 
 /// Room that the measures on one thread share.
@@ -106,7 +106,8 @@ impl<'a> Block<'a> {
     /// Forms and factors H: for each inequality, Hadamard products of P X P' and P Z^-1 P'.
     pub fn factorise(&mut self, Scratch { hessian, at_points, folding, work }: &mut Scratch) -> bool {
         let (Measure { coefficients, rows, nodal, .. }, unknowns) = (self.measure, self.weights.len());
-        let places = self.many_places();
+        // The last corrector has shown whether the barrier is still wide enough.
+        let places = self.many_places().filter(|_| self.aim.by_recurrence || !self.aim.is_corrector);
         hessian.clear_lower(padded(unknowns) + rows.len(), unknowns);
         for inequality in &mut self.inequalities {
             if !inequality.invert(&self.moments, work) {
