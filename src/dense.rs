@@ -44,6 +44,22 @@ pub fn dot_in_lanes<const LENGTH: usize>(a: &[f64; LENGTH], b: &[f64; LENGTH]) -
     (lanes[0] + lanes[2]) + (lanes[1] + lanes[3])
 }
 
+/// The dot product with the start of `b`, for long vectors. It keeps eight sums, since each addition must wait for the one
+/// before it.
+#[inline(always)]
+pub fn long_dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<8>(), b[..a.len()].as_chunks::<8>());
+    if a.is_empty() {
+        return dot(a_rest, b_rest);
+    }
+    let mut sums = [0.0; 8];
+    for (a, b) in a.iter().zip(b) {
+        (0..8).for_each(|k| sums[k] += a[k] * b[k]);
+    }
+    let lanes: [f64; 4] = in_registers(std::array::from_fn(|k| sums[k] + sums[4 + k]));
+    (lanes[0] + lanes[2]) + (lanes[1] + lanes[3]) + dot(a_rest, b_rest)
+}
+
 /// The sum of |a_i b_i|: how far errors of size `b` can move a product with `a`.
 #[inline(always)]
 pub fn dot_abs(a: &[f64], b: &[f64]) -> f64 {

@@ -7,8 +7,8 @@ use crate::error::Result;
 use crate::file::document::Document;
 use crate::output::chart::{Chart, LIMIT, Style, colour};
 use crate::output::page::Page;
-use crate::output::summary::UnitNames;
 use crate::output::table::{Table, labelled};
+use crate::problem::measure::UnitNames;
 use crate::solver::certificate::Status;
 use crate::solver::hierarchy::Level;
 

@@ -9,10 +9,10 @@ use super::writing::{Draft, is_stdout, print, progress_bar};
 use crate::digits::significant;
 use crate::error::Result;
 use crate::flight::world::World;
-use crate::output::summary::UnitNames;
 use crate::output::table::{DIGITS, labelled, padded_line};
 use crate::output::{csv, json};
 use crate::problem::Problem;
+use crate::problem::measure::UnitNames;
 use crate::solver::plan::Plan;
 
 /// The most rows that are held at once.

@@ -9,11 +9,11 @@ use crate::output::chart::{Chart, INK, LIMIT, Style, colour};
 use crate::output::figures::space::{Space, View};
 use crate::output::json::versioned;
 use crate::output::page::Page;
-use crate::output::summary::UnitNames;
 use crate::output::table::{DIGITS, Table, labelled};
 use crate::planning::campaign::{Campaign, Dispersion, Percentiles, Run};
 use crate::planning::simulate::simulate;
 use crate::problem::Problem;
+use crate::problem::measure::UnitNames;
 use crate::solver::certificate::Status;
 
 pub fn run(document: &Document, arguments: &Simulate) -> Result<Status> {

@@ -31,8 +31,8 @@ pub fn run(document: &Document, arguments: &Solve) -> Result<Status> {
     let mut outputs = Outputs::default();
     outputs.add(csv, || Ok(plan.to_csv()))?;
     outputs.add(trajectory.filter(|_| has_plan), || plan.trajectory_csv(arguments.samples))?;
-    outputs.add(opm.filter(|_| has_plan), || plan.to_opm())?;
-    outputs.add(oem.filter(|_| has_plan), || plan.to_oem())?;
+    outputs.add(opm.filter(|_| has_plan), || plan.opm(&checks))?;
+    outputs.add(oem.filter(|_| has_plan), || plan.oem(&checks))?;
     for path in [trajectory, opm, oem].into_iter().flatten().filter(|_| !has_plan) {
         warn(&format!("{} is not written, since there is no plan", path.display()));
     }

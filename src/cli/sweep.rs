@@ -15,8 +15,8 @@ use crate::file::variation::Variation;
 use crate::limits;
 use crate::output::chart::{Chart, Heat, INK, LIMIT, Style, colour};
 use crate::output::page::Page;
-use crate::output::summary::UnitNames;
 use crate::output::table::{DIGITS, Table, labelled};
+use crate::problem::measure::UnitNames;
 use crate::solver::certificate::Status;
 use crate::solver::options::Options;
 

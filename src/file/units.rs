@@ -31,7 +31,7 @@ impl Dimension {
     /// What it is called, and units of it.
     pub fn described(self) -> (&'static str, &'static str) {
         match self {
-            Self::PURE => ("a pure number", "no unit"),
+            Self::PURE => ("a pure number", "figures alone, with no unit"),
             Self::LENGTH => ("a length", "m or km"),
             Self::TIME => ("a time", "s, min, h or days"),
             Self::MASS => ("a mass", "kg"),

@@ -48,7 +48,7 @@ impl Expect {
                 Err(Error::input(
                     place,
                     format!("this must be {wanted}, but its unit is that of {given}"),
-                    format!("use {units}"),
+                    format!("give it in {units}"),
                 ))
             }
             (Self::Normalised, Some(given)) if given != Dimension::PURE => Err(Error::input(

@@ -3,11 +3,11 @@
 use std::f64::consts::TAU;
 
 use super::burns::{Burn, burns, date};
-use super::summary::UnitNames;
 use super::table::{DIGITS, Table, aligned, labelled};
 use crate::dense;
 use crate::digits::{short, significant};
 use crate::problem::Problem;
+use crate::problem::measure::UnitNames;
 use crate::solver::plan::Plan;
 
 /// Past so many, a time is written with all its digits and an exponent.

@@ -2,10 +2,11 @@
 
 use std::fmt::Write;
 
-use super::summary::keep_out_warnings;
+use super::summary::{Checks, keep_out_warnings};
 use crate::digits::{listed, significant};
 use crate::error::{Error, Result, require};
 use crate::flight::flown::Flight;
+use crate::flight::safety::Safety;
 use crate::orbit::elements::Orbit;
 use crate::problem::Problem;
 use crate::problem::date::Date;
@@ -91,8 +92,8 @@ pub struct Message<'a> {
 }
 
 impl<'a> Message<'a> {
-    /// With its header written.
-    pub fn new(plan: &'a Plan, kind: Kind) -> Result<Self> {
+    /// With its header written. What the `checks` lack of the flight and its safety is worked out here.
+    pub fn new(plan: &'a Plan, kind: Kind, checks: &Checks) -> Result<Self> {
         let (problem, name, (orbit, epoch)) = (plan.problem(), kind.name(), plan.problem().check_for_message(kind)?);
         require!(
             plan.status() != Status::Infeasible,
@@ -100,9 +101,13 @@ impl<'a> Message<'a> {
             "there is no plan to write as an {name}: the problem is infeasible",
             "see the reason in the result"
         );
-        let mut message = Self { plan, flight: plan.fly()?, orbit, epoch, text: String::new() };
+        let known = checks.as_ref().and_then(|checks| checks.as_ref().ok());
+        let flight = known.map_or_else(|| plan.fly(), |known| Ok(known.0.clone()))?;
+        let mut message = Self { plan, flight, orbit, epoch, text: String::new() };
         message.put(&format!("CCSDS_{name}_VERS"), "3.0");
-        for comment in problem.title().map(String::from).into_iter().chain(message.assumptions()) {
+        for comment in
+            problem.title().map(String::from).into_iter().chain(message.assumptions(known.map(|known| &known.1)))
+        {
             message.comment(&comment);
         }
         message.put("CREATION_DATE", &Date::now().utc_after(0.0, 0));
@@ -111,7 +116,7 @@ impl<'a> Message<'a> {
     }
 
     /// What a reader must know to fly the plan as it was flown here.
-    fn assumptions(&self) -> Vec<String> {
+    fn assumptions(&self, safety: Option<&Safety>) -> Vec<String> {
         let (plan, problem, orbit, model) = (self.plan, self.plan.problem(), &self.orbit, self.flight.model);
         let miss = |flight: &Flight| significant(problem.setting.layout.lengths_of(&flight.miss).0, 3);
         let (status, with_drift) =
@@ -141,7 +146,7 @@ impl<'a> Message<'a> {
         let mut warnings = Vec::from_iter(plan.reason().map(String::from));
         warnings.extend(self.flight.warnings.iter().cloned());
         if problem.mission().keep_out_radius.is_some() {
-            match plan.safety_of(&self.flight) {
+            match safety.map_or_else(|| plan.safety_of(&self.flight), |known| Ok(known.clone())) {
                 Ok(safety) => warnings.extend(keep_out_warnings(plan, &safety)),
                 Err(error) => warnings.push(error.headline()),
             }

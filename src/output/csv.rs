@@ -1,7 +1,6 @@
 //! Burns, trajectories and the runs of a simulation as CSV, with every digit.
 
 use super::burns::{burns, date};
-use super::summary::UnitNames;
 use super::table::labelled;
 use crate::error::{Result, require};
 use crate::influence::path::Path;
@@ -9,6 +8,7 @@ use crate::interrupt::check_not_interrupted;
 use crate::limits;
 use crate::planning::campaign::Campaign;
 use crate::problem::Problem;
+use crate::problem::measure::UnitNames;
 use crate::solver::plan::Plan;
 
 /// The user's text as a cell. A spreadsheet would run one that starts like a formula.

@@ -1,6 +1,5 @@
 //! How near a plan comes to breaking each requirement on the way, and when.
 
-use super::summary::UnitNames;
 use super::table::Table;
 use crate::chebyshev::Piece;
 use crate::dense;
@@ -9,58 +8,13 @@ use crate::error::Result;
 use crate::flight::drifts::FlownDrifts;
 use crate::flight::flown::Flight;
 use crate::influence::path::Path;
-use crate::problem::Problem;
-use crate::problem::requirement::{self, ConicForm, Label, slack};
+use crate::problem::measure::{Measure, UnitNames};
+use crate::problem::requirement::{Label, slack};
 use crate::solver::certificate::{Drifts, LinearDrifts, Pass, passes, slack_along};
 use crate::solver::plan::Plan;
 
 /// The nearest pass of a zone is sought within each of these distances in turn, in units of its axes. A wide search is slow.
 const CEILINGS: [f64; 4] = [1.01, 2.0, 20.0, 1e9];
-
-/// What the slack of a requirement measures.
-pub struct Measure {
-    pub name: String,
-    pub unit: &'static str,
-    /// From the slack to that unit.
-    pub factor: f64,
-}
-
-impl Measure {
-    pub fn of(problem: &Problem, form: &ConicForm) -> Self {
-        let (layout, units) = (&problem.setting.layout, UnitNames::of(problem));
-        let plain = |name: &str, unit| Self { name: name.into(), unit, factor: 1.0 };
-        match form.label.table {
-            requirement::Table::Corridors => plain("margin", units.length),
-            requirement::Table::KeepIn | requirement::Table::KeepOut => Self::of_zone(problem, &form.label),
-            _ => {
-                let row = form.rows.magnitudes();
-                match (0..row.len()).filter(|&i| row[i] != 0.0).collect::<Vec<_>>()[..] {
-                    [i] if row[i] == 1.0 && form.rows.as_constant().is_some() => {
-                        plain(&layout.states[i], units.state(problem, i))
-                    }
-                    _ => plain("c · x", ""),
-                }
-            }
-        }
-    }
-
-    /// A ball is measured in its own unit, and any other shape as a share of its axes.
-    pub fn of_zone(problem: &Problem, label: &Label) -> Self {
-        let (units, index) = (UnitNames::of(problem), label.number - 1);
-        let (radius, unit) = match label.table {
-            requirement::Table::KeepIn => {
-                let zone = &problem.keep_in()[index];
-                (zone.radius(), if zone.is_of_velocity() { units.speed } else { units.length })
-            }
-            _ => (problem.keep_out()[index].radius(), units.length),
-        };
-        radius.map_or(Self { name: "margin, of its size".into(), unit: "%", factor: 100.0 }, |factor| Self {
-            name: "margin".into(),
-            unit,
-            factor,
-        })
-    }
-}
 
 pub fn capitalised(text: &str) -> String {
     text.chars().take(1).flat_map(char::to_uppercase).chain(text.chars().skip(1)).collect()

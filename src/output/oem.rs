@@ -3,6 +3,7 @@
 use std::fmt::Write;
 
 use super::ccsds::{Kind, Message, number};
+use super::summary::Checks;
 use crate::chebyshev::{Piecewise, time_at};
 use crate::dense;
 use crate::error::{Result, require};
@@ -23,8 +24,12 @@ impl Plan {
     /// The chaser's nonlinear flight as a CCSDS OEM in EME2000. A new segment starts at each impulse, and where an arc
     /// starts or ends, so that no reader interpolates across one. The problem needs an orbit and an epoch.
     pub fn to_oem(&self) -> Result<String> {
+        self.oem(&None)
+    }
+
+    pub(crate) fn oem(&self, checks: &Checks) -> Result<String> {
         let (mut message, forcing, (start, end)) =
-            (Message::new(self, Kind::Oem)?, self.forcing(), self.problem.elapsed());
+            (Message::new(self, Kind::Oem, checks)?, self.forcing(), self.problem.elapsed());
         let raw = message.flight.trajectory.raw.clone();
         let impulses = forcing.impulses.iter().map(|impulse| impulse.0);
         let edges = Piecewise::edges_among(

@@ -4,6 +4,7 @@ use std::array::from_fn;
 
 use super::burns::{Burn, burns};
 use super::ccsds::{Kind, Message, number};
+use super::summary::Checks;
 use crate::chebyshev::quadrature;
 use crate::dense::{self, dot};
 use crate::error::Result;
@@ -43,7 +44,12 @@ impl Plan {
     /// The plan as a CCSDS OPM: the chaser's state in EME2000 before any burn, and the burns in the chaser's own RTN
     /// axes along its nonlinear flight. The problem needs an orbit, an epoch, a mass and an `isp`.
     pub fn to_opm(&self) -> Result<String> {
-        let (problem, mut message, start) = (self.problem(), Message::new(self, Kind::Opm)?, self.problem.elapsed().0);
+        self.opm(&None)
+    }
+
+    pub(crate) fn opm(&self, checks: &Checks) -> Result<String> {
+        let (problem, mut message, start) =
+            (self.problem(), Message::new(self, Kind::Opm, checks)?, self.problem.elapsed().0);
         message.put_metadata();
         message.put("EPOCH", &message.date(start));
         let state = chaser(&pair(&message.flight.trajectory.before(start).state));

@@ -4,13 +4,14 @@ use super::csv::state_headings;
 use super::figures::{Figures, main_figure};
 use super::margins;
 use super::page::Page;
-use super::summary::{Checks, Summary, UnitNames, checks, cut_off};
+use super::summary::{Checks, Summary, checks, cut_off};
 use super::table::{Table, escaped, labelled};
 use super::verdict::Verdict;
 use crate::digits::significant;
 use crate::error::Result;
 use crate::flight::flown::Flight;
 use crate::flight::safety::{Approach, Safety};
+use crate::problem::measure::UnitNames;
 use crate::solver::certificate::Status;
 use crate::solver::plan::Plan;
 

@@ -12,33 +12,13 @@ use crate::flight::flown::Flight;
 use crate::flight::safety::{Approach, Safety};
 use crate::flight::world::World;
 use crate::problem::Problem;
-use crate::problem::dynamics::Units;
+use crate::problem::measure::UnitNames;
 use crate::problem::requirement;
 use crate::solver::certificate::{Contact, Status};
 use crate::solver::plan::Plan;
 
 /// So many times are listed for one boundary.
 const MOST_CONTACTS: usize = 8;
-
-/// The units that a problem's numbers are written in. They are empty where the model's are its own.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct UnitNames {
-    pub time: &'static str,
-    pub length: &'static str,
-    pub speed: &'static str,
-    pub acceleration: &'static str,
-}
-
-impl UnitNames {
-    pub fn of(problem: &Problem) -> Self {
-        let si = Self { time: "s", length: "m", speed: "m/s", acceleration: "m/s^2" };
-        if problem.setting.layout.units == Units::Si { si } else { Self::default() }
-    }
-
-    pub fn state(self, problem: &Problem, index: usize) -> &'static str {
-        if index < problem.setting.layout.lengths { self.length } else { self.speed }
-    }
-}
 
 /// The nonlinear flight of a plan and its safety, or why they could not be had.
 pub type Checks = Option<Result<(Flight, Safety)>>;

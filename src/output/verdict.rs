@@ -2,10 +2,11 @@
 //! safety check too, so that nobody flies a plan on the strength of its status alone.
 
 use super::margins::capitalised;
-use super::summary::{Checks, Summary, UnitNames, miss};
+use super::summary::{Checks, Summary, miss};
 use crate::digits::amount;
 use crate::flight::flown::Flight;
 use crate::flight::safety::Safety;
+use crate::problem::measure::UnitNames;
 use crate::solver::certificate::Status;
 use crate::solver::plan::Plan;
 

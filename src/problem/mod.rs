@@ -10,6 +10,7 @@ pub mod frames;
 pub mod function;
 pub mod gauge;
 pub mod linear;
+pub mod measure;
 pub mod mission;
 pub mod requirement;
 pub mod window;

@@ -1,6 +1,6 @@
 //! Solves seeded random problems, and looks for false verdicts; and fuzzes the parsers.
 //!
-//! `cargo run --release -p lawden-tools --example stress -- [free|feasible|constrained|guarded|fuzz] [COUNT] [FIRST_SEED]`
+//! `cargo run --release -p lawden-tools --example stress -- [free|feasible|constrained|guarded|fuzz|PARSER] [COUNT] [FIRST_SEED]`
 
 mod free;
 #[path = "../../tests/suite/fuzz.rs"]
@@ -67,35 +67,34 @@ fn around_witnesses(title: &str, seeds: Range<u64>, is_constrained: bool) -> boo
 }
 
 /// Whether every trial passes. One that fails prints its input.
-fn fuzz_parsers(seeds: Range<u64>) -> bool {
-    let failures = fuzz::PARSERS.map(|(name, trial)| {
-        let clock = Instant::now();
-        let failures =
-            seeds.clone().into_par_iter().filter(|&seed| std::panic::catch_unwind(|| trial(seed)).is_err()).count();
-        println!(
-            "{name}: {failures} of {} trials fail, in {:.0} s",
-            seeds.end - seeds.start,
-            clock.elapsed().as_secs_f64()
-        );
-        failures
-    });
-    failures.iter().all(|&count| count == 0)
+fn fuzz_parser((name, trial): fuzz::Parser, seeds: Range<u64>) -> bool {
+    let (clock, count) = (Instant::now(), seeds.end - seeds.start);
+    let failures = seeds.into_par_iter().filter(|&seed| std::panic::catch_unwind(|| trial(seed)).is_err()).count();
+    println!("{name}: {failures} of {count} trials fail, in {:.0} s", clock.elapsed().as_secs_f64());
+    failures == 0
 }
 
 fn main() -> ExitCode {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let number = |place: usize| arguments.get(place).map(|text| text.parse::<u64>().expect("a whole number"));
-    let seeds = |family: &str, usual: u64| {
-        let first = number(2).unwrap_or(0);
-        arguments.first().is_none_or(|wanted| wanted == family).then(|| first..first + number(1).unwrap_or(usual))
+    let seeds = |names: &[&str], usual: u64| {
+        let (first, is_wanted) =
+            (number(2).unwrap_or(0), arguments.first().is_none_or(|own| names.contains(&&own[..])));
+        is_wanted.then(|| first..first + number(1).unwrap_or(usual))
     };
-    let outcomes = [
-        seeds("free", 10_000).map(free::run),
-        seeds("feasible", 30_000).map(|seeds| around_witnesses("Around a witness", seeds, false)),
-        seeds("constrained", 2_000).map(|seeds| around_witnesses("Around a witness, constrained", seeds, true)),
-        seeds("guarded", 500).map(guarded::run),
-        seeds("fuzz", 1_000_000).map(fuzz_parsers),
+    let mut outcomes = vec![
+        seeds(&["free"], 10_000).map(free::run),
+        seeds(&["feasible"], 30_000).map(|seeds| around_witnesses("Around a witness", seeds, false)),
+        seeds(&["constrained"], 2_000).map(|seeds| around_witnesses("Around a witness, constrained", seeds, true)),
+        seeds(&["guarded"], 500).map(guarded::run),
     ];
-    assert!(outcomes.iter().any(Option::is_some), "the families are free, feasible, constrained, guarded and fuzz");
+    outcomes.extend(
+        fuzz::PARSERS.map(|parser| seeds(&["fuzz", parser.0], 1_000_000).map(|seeds| fuzz_parser(parser, seeds))),
+    );
+    assert!(
+        outcomes.iter().any(Option::is_some),
+        "the families are free, feasible, constrained, guarded and fuzz, or one parser of {:?}",
+        fuzz::PARSERS.map(|parser| parser.0)
+    );
     if outcomes.contains(&Some(false)) { ExitCode::FAILURE } else { ExitCode::SUCCESS }
 }

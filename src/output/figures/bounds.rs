@@ -6,8 +6,9 @@ use crate::dense;
 use crate::error::Result;
 use crate::influence::path::explain;
 use crate::output::chart::{BREAK, Chart, LIMIT, PALETTE, Point, Style, extent};
-use crate::output::margins::{Measure, capitalised};
+use crate::output::margins::capitalised;
 use crate::output::table::labelled;
+use crate::problem::measure::Measure;
 use crate::problem::requirement::{ConicForm, Label, Table, Zone};
 use crate::solver::plan::Plan;
 

@@ -8,8 +8,8 @@ use super::{MOST, subject};
 use crate::dense;
 use crate::error::Result;
 use crate::output::chart::{BREAK, Chart, LIMIT, PALETTE, Style, colour};
-use crate::output::summary::UnitNames;
 use crate::output::table::labelled;
+use crate::problem::measure::UnitNames;
 use crate::solver::plan::Plan;
 
 /// The planes in which formations are designed: a title, the states across and up, and whether they are to scale.

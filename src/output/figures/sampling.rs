@@ -3,9 +3,9 @@
 use crate::chebyshev::{Piece, Piecewise, time_at};
 use crate::influence::path::Path;
 use crate::output::chart::{Chart, PALETTE, Style};
-use crate::output::summary::UnitNames;
 use crate::output::table::labelled;
 use crate::problem::Problem;
+use crate::problem::measure::UnitNames;
 
 /// A time on the user's clock, and the values then.
 pub type Sample = (f64, Vec<f64>);

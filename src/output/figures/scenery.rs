@@ -7,8 +7,8 @@ use super::space::{Space, View};
 use crate::dense;
 use crate::digits::amount;
 use crate::output::chart::{BREAK, Chart, LIMIT, PALETTE, Point, Style};
-use crate::output::summary::UnitNames;
 use crate::problem::function::Function;
+use crate::problem::measure::UnitNames;
 use crate::problem::requirement::Corridor;
 
 /// The points of a circle.

@@ -6,9 +6,9 @@ use crate::dense;
 use crate::error::Result;
 use crate::influence::path::Path;
 use crate::output::chart::{Chart, Point};
-use crate::output::summary::UnitNames;
 use crate::output::table::labelled;
 use crate::problem::Problem;
+use crate::problem::measure::UnitNames;
 use crate::problem::requirement::position_matrix;
 
 /// What the axes of an orbit's frames are: the name, the role, and whether the role's positive side is the axis's negative.

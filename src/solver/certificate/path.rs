@@ -4,12 +4,13 @@ use super::Violation;
 use super::allowance::{Allowance, Flown};
 use super::record::Contact;
 use crate::chebyshev::{Piece, Piecewise, series};
-use crate::digits::{short, significant};
+use crate::digits::short;
 use crate::error::Result;
 use crate::estimate::{ERROR_MARGIN, Estimate};
 use crate::influence::path::{Path, explain};
 use crate::problem::Problem;
-use crate::problem::requirement::{Label, Requirement, Table, slack};
+use crate::problem::measure::Measure;
+use crate::problem::requirement::{ConicForm, Label, Requirement, Table, slack};
 
 /// Intervals of contact with a gap under this share of their length between them are one.
 const SAME_CONTACT: f64 = 1e-9;
@@ -95,11 +96,9 @@ impl PathFeasibility {
             let slack = slack_along(problem, path, requirement, interval)?;
             let pieces: Vec<(&Piece, SlackMinimum)> =
                 slack.iter().map(|piece| (piece, SlackMinimum::of(piece))).collect();
-            let (allowance, label) = (
-                flown.allowance(requirement, &slack)?.widened(share(requirement.is_equality())),
-                &requirement.form().label,
-            );
-            feasibility.find_breach(problem, label, &allowance, &pieces);
+            let allowance = flown.allowance(requirement, &slack)?.widened(share(requirement.is_equality()));
+            feasibility.find_breach(problem, requirement.form(), &allowance, &pieces);
+            let label = &requirement.form().label;
             if label.table == Table::Waypoints && requirement.is_equality() {
                 let [start, end] = [requirement.form().from.max(problem.start()), requirement.form().to];
                 let whole = Contact { bound: "state".into(), state: None, ..Contact::new(label, start, end) };
@@ -116,17 +115,18 @@ impl PathFeasibility {
     fn find_breach(
         &mut self,
         problem: &Problem,
-        label: &Label,
+        form: &ConicForm,
         allowance: &Allowance,
         slack: &[(&Piece, SlackMinimum)],
     ) {
+        let label = &form.label;
         let deepest = slack.iter().map(|(_, lowest)| *lowest).fold(SlackMinimum::NONE, SlackMinimum::or_deeper);
         // A waypoint is a target, and its allowance is no more than rounding.
         self.passes_any |= label.table != Table::Waypoints
             && slack.iter().any(|(piece, lowest)| lowest.depth > (1.0 + ERROR_MARGIN) * error_of(piece));
         let mut negative = slack.iter().filter(|(_, lowest)| lowest.depth > 0.0);
         let breach = negative.find_map(|(piece, lowest)| first_breach(allowance, piece, lowest.depth));
-        let violation = breach.map(|(first, allowed)| worded(problem, label, first, deepest, allowed));
+        let violation = breach.map(|(first, allowed)| worded(problem, form, first, deepest, allowed));
         self.breach = Violation::earliest(self.breach.take().into_iter().chain(violation));
         self.deepest.push((label.clone(), deepest.depth));
     }
@@ -140,16 +140,16 @@ fn first_breach(allowance: &Allowance, slack: &Piece, depth: f64) -> Option<(Sla
     })
 }
 
-fn worded(problem: &Problem, label: &Label, first: SlackMinimum, deepest: SlackMinimum, allowed: f64) -> Violation {
+fn worded(problem: &Problem, form: &ConicForm, first: SlackMinimum, deepest: SlackMinimum, allowed: f64) -> Violation {
+    let (label, measure) = (&form.label, Measure::of(problem, form));
     let [first_time, worst_time] = [first, deepest].map(|lowest| short(problem.clock(lowest.time)));
     let what = match label.state {
         Some(state) => format!("misses {label} in {}", problem.state_names()[state - 1]),
         None => format!("breaks {label}"),
     };
-    let unit = if label.table == Table::KeepIn { " of its size" } else { "" };
-    let text = format!("the plan {what} by {}{unit} at t = {worst_time}", significant(deepest.depth, 3));
+    let text = format!("the plan {what} by {} at t = {worst_time}", measure.told(deepest.depth, 3));
     let since = if first_time == worst_time {
-        format!(", where {} is allowed", significant(allowed, 2))
+        format!(", where {} is allowed", measure.told(allowed, 2))
     } else {
         format!(", and first by more than is allowed near t = {first_time}")
     };

@@ -66,16 +66,6 @@ struct Entering {
     length: f64,
 }
 
-/// In four lanes, which the compiler maps onto one register.
-#[inline(always)]
-fn quick_dot(a: &[f64], b: &[f64]) -> f64 {
-    let ((a, a_rest), (b, b_rest), mut lanes) = (a.as_chunks::<4>(), b.as_chunks::<4>(), [0.0; 4]);
-    for (a, b) in a.iter().zip(b) {
-        (0..4).for_each(|i| lanes[i] += a[i] * b[i]);
-    }
-    (lanes[0] + lanes[2]) + (lanes[1] + lanes[3]) + dense::dot(a_rest, b_rest)
-}
-
 /// Drops the items for which `stays` is false.
 pub fn keep<T>(items: &mut Vec<T>, stays: &[bool]) {
     let mut stays = stays.iter();
@@ -88,11 +78,11 @@ impl Tableau {
         let entry = |variable: &Variable| if let Variable::Column(j) = *variable { row[j] } else { 0.0 };
         let of_basic: Vec<f64> = self.basic.iter().map(entry).collect();
         for (edge, variable) in self.edges.iter_mut().zip(&self.nonbasic) {
-            edge.push(entry(variable) + quick_dot(&of_basic, edge));
+            edge.push(entry(variable) + dense::long_dot(&of_basic, edge));
         }
         self.columns.iter_mut().zip(row).for_each(|(column, entry)| column.push(*entry));
         self.effort += self.edges.len() * (self.basic.len() + EFFORT_OF_ENTRY);
-        let slack = quick_dot(&of_basic, &self.values) - demand.bound;
+        let slack = dense::long_dot(&of_basic, &self.values) - demand.bound;
         self.basic.push(Variable::Slack(self.demands.len()));
         self.values.push(slack);
         self.is_short.push(slack < 0.0);
@@ -219,14 +209,14 @@ impl Tableau {
     fn steepest_edge(&self, basic_costs: &[f64]) -> Option<Entering> {
         let (mut best, mut steepest) = (None, ENTERING_GAIN.max(ENTERING_GAIN_OF_COST * dense::max_abs(basic_costs)));
         for (place, (edge, variable)) in self.edges.iter().zip(&self.nonbasic).enumerate() {
-            let slope = quick_dot(basic_costs, edge);
+            let slope = dense::long_dot(basic_costs, edge);
             let (gain, sign) = match *variable {
                 Variable::Column(j) => (-slope - self.cost(j), 1.0),
                 Variable::Slack(i) if slope > 0.0 => (slope - self.demands[i].penalty, -1.0),
                 Variable::Slack(i) => (-slope - self.cost_of_surplus(i), 1.0),
             };
             if gain > steepest {
-                let length = (1.0 + quick_dot(edge, edge)).sqrt();
+                let length = (1.0 + dense::long_dot(edge, edge)).sqrt();
                 if gain > steepest * length {
                     (best, steepest) = (Some(Entering { place, sign, length }), gain / length);
                 }
@@ -332,7 +322,8 @@ impl Tableau {
         for _ in 0..2 {
             let of_basic = self.basic.iter().zip(&costs).map(|(variable, cost)| (variable, -cost));
             let slacks = self.nonbasic.iter().zip(&self.edges).filter(|pair| matches!(pair.0, Variable::Slack(_)));
-            for (variable, value) in of_basic.chain(slacks.map(|(variable, edge)| (variable, quick_dot(&costs, edge))))
+            for (variable, value) in
+                of_basic.chain(slacks.map(|(variable, edge)| (variable, dense::long_dot(&costs, edge))))
             {
                 if let Variable::Slack(i) = *variable {
                     dual[i] += value;
@@ -340,7 +331,7 @@ impl Tableau {
             }
             for (variable, unpaid) in self.basic.iter().zip(&mut costs) {
                 *unpaid = if let Variable::Column(j) = *variable {
-                    self.cost(j) - quick_dot(&self.columns[j], &dual)
+                    self.cost(j) - dense::long_dot(&self.columns[j], &dual)
                 } else {
                     0.0
                 };

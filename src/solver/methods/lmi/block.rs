@@ -3,7 +3,7 @@
 use super::inequality::{Aim, Inequality, Workspace};
 pub use super::inequality::{Complementarity, StepLengths};
 use super::localising::{Folding, Nodal};
-use super::matrix::{Matrix, long_dot, padded};
+use super::matrix::{Matrix, padded};
 use super::program::Measure;
 use crate::dense::{self, vectorised};
 
@@ -181,7 +181,7 @@ impl<'a> Block<'a> {
     /// Subtracts A w from the `rows` of the program.
     pub fn subtract_effect(&self, rows: &mut [f64]) {
         for (k, &row) in self.measure.rows.iter().enumerate() {
-            rows[row] -= long_dot(self.measure.coefficients.col_as_slice(k), &self.weights);
+            rows[row] -= dense::long_dot(self.measure.coefficients.col_as_slice(k), &self.weights);
         }
     }
 

@@ -6,7 +6,7 @@
 //!   W T - T' W = g v' - v g',   where v = W e, and g = W m may be changed by any multiple of v.
 
 use super::localising::Localiser;
-use super::matrix::{Matrix, long_dot};
+use super::matrix::Matrix;
 use crate::dense::{self, vectorised};
 
 impl Localiser {
@@ -41,12 +41,13 @@ impl Localiser {
                 dense::scale(&mut g, -1.0 / v[last]);
                 let (mut now, mut before) = (vec![0.0; size], vec![0.0; size]);
                 for (i, entry) in now.iter_mut().enumerate() {
-                    *entry = long_dot(inverse.column(i), step.column(0));
+                    *entry = dense::long_dot(inverse.column(i), step.column(0));
                 }
                 for j in 0..last {
                     product.column_mut(j).copy_from_slice(&now);
                     let next_moment = moments[size - j] + self.sign * moments[size + j + self.shift];
-                    let (of_g, of_v) = (long_dot(step.column(j), v), next_moment - long_dot(step.column(j), &g));
+                    let (of_g, of_v) =
+                        (dense::long_dot(step.column(j), v), next_moment - dense::long_dot(step.column(j), &g));
                     for (entry, (g, v)) in before.iter_mut().zip(g.iter().zip(v)) {
                         *entry = of_g * g + of_v * v - *entry;
                     }

@@ -4,7 +4,7 @@ use faer::Accum;
 
 use super::cone::Pencil;
 use super::localising::Localiser;
-use super::matrix::{Matrix, Part, long_dot, padded};
+use super::matrix::{Matrix, Part, padded};
 use crate::dense::{self, vectorised};
 
 /// The longest step is found to within these shares of itself. The predictor's only sets the centring, and may be rough.
@@ -132,7 +132,7 @@ impl<'a> Inequality<'a> {
         self.form(moments, factor, padded(order) + order);
         self.complementarity.now = vectorised(
             #[inline(always)]
-            || (0..order).fold(0.0, |sum, j| sum + long_dot(self.x.column(j), factor.column(j))),
+            || (0..order).fold(0.0, |sum, j| sum + dense::long_dot(self.x.column(j), factor.column(j))),
         );
         (0..order).for_each(|j| factor.column_mut(j)[padded(order) + j] = 1.0);
         let is_definite = factor.factorise(true);

@@ -10,7 +10,7 @@
 //! Both are positive semidefinite exactly when w has the moments of a nonnegative measure up to degree d. In the
 //! Chebyshev moments m, entry (i, j) is m[|i - j|] +- m[i + j + shift], so a matrix is formed in O(d^2).
 
-use super::matrix::{Matrix, Part, long_dot};
+use super::matrix::{Matrix, Part};
 use crate::chebyshev::series::cosine_of_fraction;
 use crate::dense::{self, vectorised};
 
@@ -100,7 +100,7 @@ impl Nodal {
             || {
                 for own in weights.chunks_exact(self.points) {
                     for row in self.cosines.chunks_exact(self.points) {
-                        moments.push(long_dot(row, own));
+                        moments.push(dense::long_dot(row, own));
                     }
                 }
             },

@@ -36,19 +36,6 @@ pub fn padded(count: usize) -> usize {
     count.next_multiple_of(TILE)
 }
 
-/// A dot product that keeps several sums going.
-#[inline(always)]
-pub fn long_dot(a: &[f64], b: &[f64]) -> f64 {
-    const SUMS: usize = 2 * TILE;
-    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<SUMS>(), b[..a.len()].as_chunks::<SUMS>());
-    let mut sums = [0.0; SUMS];
-    for (a, b) in a.iter().zip(b) {
-        (0..SUMS).for_each(|k| sums[k] += a[k] * b[k]);
-    }
-    let sums: [f64; TILE] = dense::in_registers(std::array::from_fn(|k| sums[k] + sums[TILE + k]));
-    (sums[0] + sums[2]) + (sums[1] + sums[3]) + dense::dot(a_rest, b_rest)
-}
-
 impl Matrix {
     pub fn zeros(rows: usize, columns: usize) -> Self {
         let mut matrix = Self::default();
@@ -143,7 +130,7 @@ impl Matrix {
     pub fn inner(&self, other: &Self) -> f64 {
         vectorised(
             #[inline(always)]
-            || long_dot(self.entries(), other.entries()),
+            || dense::long_dot(self.entries(), other.entries()),
         )
     }
 
@@ -272,7 +259,7 @@ impl Matrix {
             || {
                 for j in (0..self.columns).rev() {
                     let column = self.column(j);
-                    side[j] = (side[j] - long_dot(&side[j + 1..], &column[j + 1..])) / column[j];
+                    side[j] = (side[j] - dense::long_dot(&side[j + 1..], &column[j + 1..])) / column[j];
                 }
             },
         );

@@ -13,7 +13,7 @@
 //! A change of tau moves along twice the descent plus the repair.
 
 use super::cones::{Cone, Scaled};
-use super::riccati::{Fit, LANES, Riccati, Terms, padded_dot};
+use super::riccati::{Fit, Riccati, Terms};
 use super::{Offsets, Staircase};
 use crate::dense::{self, dot, larger, vectorised};
 
@@ -106,12 +106,6 @@ pub struct Embedding<'a> {
     scaled_point: Vec<f64>,
 }
 
-#[inline(always)]
-fn long_dot(a: &[f64], b: &[f64]) -> f64 {
-    let whole = a.len() - a.len() % LANES;
-    padded_dot(&a[..whole], &b[..whole]) + dot(&a[whole..], &b[whole..])
-}
-
 /// Multiplies the rows of one cone, from `first` on in each column, by its scaling. A size that is known to the compiler
 /// makes this several times faster.
 #[inline(always)]
@@ -201,7 +195,7 @@ impl<'a> Embedding<'a> {
                 for (k, stage) in stages.iter().enumerate() {
                     let (own, length) = (self.offsets.unknowns_of(k), stage.form_length());
                     for (lack, column) in dual[own.clone()].iter_mut().zip(self.columns(k)) {
-                        *lack -= long_dot(column, &point.z[self.offsets.rows_of(k)]);
+                        *lack -= dense::long_dot(column, &point.z[self.offsets.rows_of(k)]);
                     }
                     for (i, form) in stage.next.chunks_exact(length).enumerate().filter(|_| k + 1 < stages.len()) {
                         let (next, costate) = (self.offsets.unknowns[k + 2] - n + i, point.costates[k * n + i]);

@@ -11,7 +11,7 @@ use super::{Offsets, Staircase};
 use crate::dense::{self, dot, vectorised};
 
 /// Columns are padded with zeros to a multiple of this, the length of a vector register.
-pub const LANES: usize = 4;
+const LANES: usize = 4;
 
 /// Where a stage's factors are stored, and their shape.
 #[derive(Clone, Copy)]
@@ -79,7 +79,7 @@ fn plus_product(sums: Lanes, a: &Lanes, b: &Lanes) -> Lanes {
 
 /// Two sums are kept, since each addition must wait for the one before it.
 #[inline(always)]
-pub fn padded_dot(a: &[f64], b: &[f64]) -> f64 {
+fn padded_dot(a: &[f64], b: &[f64]) -> f64 {
     let ((a, a_rest), (b, b_rest)) = (lanes(a).as_chunks::<2>(), lanes(b).as_chunks::<2>());
     let (mut even, mut odd) = ([0.0; LANES], [0.0; LANES]);
     for (a, b) in a.iter().zip(b) {
