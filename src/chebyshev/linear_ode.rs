@@ -35,7 +35,8 @@ pub struct Integrator<'a> {
     pub state: Vec<f64>,
     /// A sample of the error of `state`.
     pub state_error: Vec<f64>,
-    largest: Vec<f64>,
+    /// The largest size of each entry so far.
+    pub largest: Vec<f64>,
     step: f64,
     /// How many times the usual tolerance the tails have been found not to go under.
     noise: f64,

@@ -133,6 +133,15 @@ impl Piece {
         Self { series, error, ..*self }
     }
 
+    /// With these of its channels alone, in this order.
+    pub fn chosen(&self, channels: &[usize]) -> Self {
+        Self {
+            series: channels.iter().map(|&channel| self.series[channel]).collect(),
+            error: channels.iter().map(|&channel| self.error[channel]).collect(),
+            ..*self
+        }
+    }
+
     pub fn transposed(&self, columns: usize) -> Self {
         Self {
             series: dense::transposed(&self.series, columns),

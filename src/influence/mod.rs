@@ -9,6 +9,7 @@
 pub mod framed;
 mod invariant;
 mod matrices;
+mod modes;
 pub mod path;
 mod periodic;
 mod table;

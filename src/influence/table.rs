@@ -97,7 +97,7 @@ impl Influence {
     pub fn integrated(problem: &Problem, preparation: Option<&Preparation>) -> Result<Self> {
         let (matrices, (start, end), n) = (problem.matrices()?, problem.elapsed(), problem.sizes().0);
         let tabulate = || {
-            if let Some(gamma) = invariant::gamma(matrices, start, end) {
+            if let Some(gamma) = invariant::gamma(problem, matrices) {
                 return Ok(Self {
                     gamma: gamma?,
                     to_state: None,

@@ -48,6 +48,32 @@ fn a_constant_system_agrees_with_the_same_one_integrated_whole() {
     }
 }
 
+/// A slew with seven oscillators, of which all but the slowest die out well within the horizon.
+#[test]
+fn modes_that_die_out_change_no_result() {
+    let n = 16;
+    let problem = |corner: &str, more: &str| {
+        let (mut a, mut b) = (vec![vec!["0".to_owned(); n]; n], vec![[0.0]; n]);
+        a[0][0] = corner.into();
+        for mode in 0..n / 2 {
+            let (i, frequency) = (2 * mode, 1.5 * (mode * mode) as f64);
+            a[i][i + 1] = "1".into();
+            (a[i + 1][i], a[i + 1][i + 1]) = ((-frequency * frequency).to_string(), (-0.4 * frequency).to_string());
+            b[i + 1] = [1.0 / (1 + mode) as f64];
+        }
+        let a = Vec::from_iter(a.iter().map(|row| format!("[{}]", row.join(", ")))).join(", ");
+        let (initial, target) = (vec![0.01; n], Vec::from_iter((0..n).map(|i| f64::from(i == 0))));
+        let dynamics = format!("A = [{a}]\nB = {b:?}");
+        read(&linear("end = 40", &dynamics, &format!("{initial:?}"), &format!("{target:?}"), more))
+    };
+    for more in ["", "[cost]\nweight = \"1 + t\"", "[[windows]]\nfrom = 39\nto = 41\nburns = false"] {
+        let [constant, varying] = ["0", "\"1e-18 * t\""].map(|corner| problem(corner, more));
+        let (plan, whole) = (constant.solve().unwrap(), varying.solve().unwrap());
+        assert_optimal(&plan, whole.cost(), 1e-7);
+        assert_optimal(&varying.verify(plan.impulses(), &[]).unwrap(), whole.cost(), 1e-7);
+    }
+}
+
 /// Heat enters a rod at one end, and none leaves. So the least is that of a rod that is even at the lowest temperature
 /// allowed, plus a little for what has not yet spread. With no time for that, there is no plan.
 #[test]

@@ -125,6 +125,16 @@ fn a_plan_that_passes_a_constraint_is_rejected() {
 }
 
 #[test]
+fn a_breach_is_told_in_its_units() {
+    let reason = |more: &str| {
+        let plan = case("prisma").solve().unwrap();
+        read(&(text("prisma") + more)).verify(plan.impulses(), &[]).unwrap().reason().unwrap().to_owned()
+    };
+    assert_says(reason("[[constraints]]\nstate = [0, 1, 0, 0]\nmax = 1\nfrom = 100"), &[" m at t = "]);
+    assert_says(reason("[[constraints]]\nstate = [0, 0, 1, 0]\nmax = 1e-3\nfrom = 100"), &[" m/s at t = "]);
+}
+
+#[test]
 fn no_burn_is_lost_to_the_rounding_of_times() {
     let problem = read(&linear("end = 3e7", "A = [[0]]\nB = [[1]]", "[0]", "[1]", ""));
     let arc = |start: f64, end: f64, total: f64| ThrustArc::new(start, end, vec![vec![total / (end - start)]]);

@@ -39,11 +39,7 @@ impl SparsePiece {
             }
             pattern.starts.push(channels.len());
         }
-        let chosen = |piece: &Piece| Piece {
-            series: channels.iter().map(|&channel| piece.series[channel]).collect(),
-            error: channels.iter().map(|&channel| piece.error[channel]).collect(),
-            ..*piece
-        };
+        let chosen = |piece: &Piece| piece.chosen(&channels);
         Self { pattern, entries: chosen(matrix), perturbation: perturbation.map(chosen) }
     }
 }
