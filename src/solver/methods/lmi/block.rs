@@ -1,5 +1,7 @@
 //! One measure's part of the interior-point method: its matrices, its block of the Schur complement, its step.
 
+use prefetch_index::prefetch_index;
+
 use super::inequality::{Aim, Inequality, Workspace};
 pub use super::inequality::{Complementarity, StepLengths};
 use super::localising::{Folding, Nodal};
@@ -9,6 +11,19 @@ use crate::dense::{self, vectorised};
 
 /// Under this barrier parameter Z is too nearly singular for a corrector or a kernel by the recurrence. Empirical.
 const FINE_BARRIER: f64 = 1e-7;
+
+/// The numbers in a line of the cache; and how many of a list are prefetched. The processor finds the rest by itself.
+const CACHE_LINE: usize = 8;
+const PREFETCHED: usize = 256;
+
+/// A pass over all blocks.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Pass {
+    Advance,
+    Factorise,
+    Correct,
+    Step,
+}
 
 /// Room that the measures on one thread share.
 #[derive(Default)]
@@ -71,6 +86,26 @@ impl<'a> Block<'a> {
             rhs: vec![0.0; unknowns],
             aim: Aim::default(),
         }
+    }
+
+    /// Asks for what a pass reads of this block to be brought into the cache, and does not wait for it.
+    pub fn prefetch(&self, pass: Pass) {
+        let fetch = |list: &[f64], is_read: bool| {
+            let length = if is_read { list.len().min(PREFETCHED) + CACHE_LINE - 1 } else { 0 };
+            (0..length).step_by(CACHE_LINE).for_each(|index| prefetch_index(list, index));
+        };
+        let reads_the_measure = matches!(pass, Pass::Advance | Pass::Factorise);
+        for list in [&self.weights, &self.moments, &self.step, &self.step_moments, &self.reduced_cost, &self.rhs] {
+            fetch(list, true);
+        }
+        fetch(self.factor.entries(), pass != Pass::Advance);
+        for inequality in &self.inequalities {
+            fetch(inequality.x.entries(), pass != Pass::Correct);
+            fetch(inequality.z_inverse.entries(), pass != Pass::Advance);
+            fetch(inequality.target.entries(), pass != Pass::Factorise);
+        }
+        fetch(&self.measure.cost, reads_the_measure);
+        (0..self.measure.rows.len()).for_each(|k| fetch(self.measure.coefficients.col_as_slice(k), reads_the_measure));
     }
 
     /// The points, if this is a scalar measure of so many that the recurrences pay.

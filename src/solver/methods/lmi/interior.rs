@@ -8,14 +8,14 @@
 //! A H^-1 A' dy = b - A w - A H^-1 g, with a row for each equality. So the work is linear in the number of measures.
 //!
 //! The blocks of a long horizon outgrow the cache. So each pass over them does all that can be done before the next sum over
-//! all blocks is needed, which makes five passes an iteration.
+//! all blocks is needed, which makes five passes an iteration; and it prefetches each block while it works on the one before.
 //!
 //! *Screening*: once the dual is near its optimum, a large measure whose reduced cost is far above zero is set to zero
 //! and left out. If that cost is still positive at all times at the end, the optimum is that of the whole program.
 
 use rayon::prelude::*;
 
-use super::block::{Block, Complementarity, Scratch, StepLengths};
+use super::block::{Block, Complementarity, Pass, Scratch, StepLengths};
 use super::matrix::Matrix;
 use super::program::{Measure, Program};
 use crate::dense;
@@ -127,6 +127,16 @@ pub fn solve(program: &Program, screening: Screening, log: &mut Log) -> Solution
     };
     let stands = || best.inaccuracy < SCREENED_ACCURACY && program.measures.iter().zip(&best.weights).all(is_justified);
     if !has_screened || stands() || log.must_stop() { solver.best } else { solve(program, Screening::Off, log) }
+}
+
+/// The blocks of a run, each with the next on its way into the cache.
+fn in_turn<'r, 'a>(run: &'r mut [Block<'a>], pass: Pass) -> impl Iterator<Item = &'r mut Block<'a>> {
+    let mut blocks = run.iter_mut();
+    std::iter::from_fn(move || {
+        let block = blocks.next()?;
+        blocks.as_slice().first().inspect(|next| next.prefetch(pass));
+        Some(block)
+    })
 }
 
 fn seems_idle(measure: &Measure, dual: &[f64], margin: f64) -> bool {
@@ -251,7 +261,7 @@ impl<'a> Solver<'a> {
         let (mut primal_residual, mut cost, mut dual_residual) = (self.program.rhs.clone(), 0.0, 0.0_f64);
         let of_runs = self.each_run(|run, _| {
             let (mut rows, mut cost, mut worst) = (vec![0.0; dual.len()], 0.0, 0.0_f64);
-            for block in run {
+            for block in in_turn(run, Pass::Advance) {
                 due.into_iter().for_each(|lengths| block.advance(lengths));
                 worst = worst.max(block.dual_residual(&dual));
                 block.subtract_effect(&mut rows);
@@ -275,7 +285,7 @@ impl<'a> Solver<'a> {
         let rows = self.dual.len();
         let of_runs = self.each_run(|run, scratch| {
             let (mut terms, mut side) = (Vec::new(), vec![0.0; rows]);
-            for block in run {
+            for block in in_turn(run, Pass::Factorise) {
                 block.factorise(scratch).then(|| block.append_schur_term(scratch, &mut terms))?;
                 block.set_rhs(None);
                 block.subtract_rhs(&mut side);
@@ -305,7 +315,7 @@ impl<'a> Solver<'a> {
         let (to_boundary, barrier) = (0.92 + 0.07 * shortest, centring * now / self.order as f64);
         let sides = self.each_run(|run, _| {
             let mut side = vec![0.0; primal_residual.len()];
-            for block in run {
+            for block in in_turn(run, Pass::Correct) {
                 block.set_rhs(Some(barrier));
                 block.subtract_rhs(&mut side);
             }
@@ -325,7 +335,7 @@ impl<'a> Solver<'a> {
         self.schur.solve_upper(&mut dual_step);
         let none = (StepLengths::both(longest), Complementarity::default());
         let of_runs = self.each_run(|run, scratch| {
-            run.iter_mut().fold(none, |(lengths, sum), block| {
+            in_turn(run, Pass::Step).fold(none, |(lengths, sum), block| {
                 (block.find_step(&dual_step, lengths, scratch), sum.plus(block.complementarity()))
             })
         });

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use faer::Mat;
+use smallvec::SmallVec;
 
 use super::cone::Cone;
 use super::localising::Nodal;
@@ -19,7 +20,7 @@ pub struct Measure {
     /// For each component and point.
     pub cost: Vec<f64>,
     /// The equalities that it enters, and a column of coefficients for each.
-    pub rows: Vec<usize>,
+    pub rows: SmallVec<[usize; 6]>,
     pub coefficients: Mat<f64>,
 }
 
@@ -93,7 +94,7 @@ impl Program {
         let cost = (0..unknowns).map(|v| components[v / points].fuel * unit_cost(v % points)).collect();
         let coefficients =
             Mat::from_fn(unknowns, rows.len(), |v, k| effect(k, v % points, &components[v / points].input));
-        self.measures.push(Measure { cone: cone.clone(), nodal, cost, rows, coefficients });
+        self.measures.push(Measure { cone: cone.clone(), nodal, cost, rows: rows[..].into(), coefficients });
     }
 
     /// Adds a nonnegative number: a measure on one point.
