@@ -26,6 +26,8 @@ const RAY_ACCURACY: f64 = 1e-9;
 const UNPAID_SHARE: f64 = 0.03;
 /// A slack is small under this share of its size. Empirical.
 const TIGHT: f64 = 0.3;
+/// The rounding of a slack, as a share of its largest term.
+const ROUNDING: f64 = 4.0 * f64::EPSILON;
 
 #[derive(Clone, Copy)]
 pub enum Goal<'a> {
@@ -256,10 +258,13 @@ impl<'a> Builder<'a> {
     fn require_rate(&mut self, rate: Rate, states: [&[f64]; 2]) {
         let (held, [first, second]) =
             (&self.scene.held[rate.index], [0, 1].map(|k| self.slack(rate.index, rate.times[k], states[k])));
+        // The factor magnifies the rounding of the two slacks, which can then be more than the margin.
+        let terms = dense::max_abs(&first[..self.stage.variables]).max(first[first.len() - 1].abs());
+        let margin = held.margin + ROUNDING * terms * rate.factor();
         self.meanings.push((self.stage.row_count(), Meaning::Rate(rate)));
         let row = self.stage.require(Cone::Nonnegative);
         dense::add_scaled(row, rate.factor() / held.unit, &dense::difference(&second, &first));
-        row[first.len() - 1] += held.margin / held.unit;
+        row[first.len() - 1] += margin / held.unit;
     }
 
     /// Holds the requirements with these numbers at the time that has been reached.
