@@ -126,10 +126,11 @@ fn a_coast_that_overflows_is_refused() {
     assert_says(read(&text).solve().unwrap_err(), &["time.end", "grows past"]);
 }
 
-/// In the first the program of plans loses its accuracy, and in the second an engine's gap shows far from its cause.
+/// In the first the program of plans loses its accuracy, and in the second an engine's gap shows far from its cause. In the
+/// others that cause is a spike in the weight.
 #[test]
 fn a_search_that_stalls_still_closes_its_gap() {
-    for witnessed in [1453, 1579].map(|seed| Witnessed::new(seed, true)) {
+    for witnessed in [1453, 1579, 310, 1372].map(|seed| Witnessed::new(seed, true)) {
         let plan = witnessed.case.builder.clone().build().unwrap().solve().unwrap();
         assert_eq!((plan.status(), witnessed.contradiction(&plan)), (Status::Optimal, None));
     }

@@ -4,13 +4,17 @@ use super::refine::{PINNED_DEGREE, SHORT};
 use super::scan::Peak;
 use super::scene::Scene;
 use super::support::Support;
-use crate::chebyshev::time_at;
+use crate::chebyshev::{Piece, time_at};
+use crate::problem::Problem;
 use crate::solver::controls::Controls;
 
 /// Evenly spread nodes: so many to each unit of [extent](Scene::extent), within these limits. Empirical.
 const NODES_OF_EXTENT: f64 = 4.0;
 const FEWEST_NODES: f64 = 12.0;
 const MOST_NODES: f64 = 48.0;
+/// A piece of a weight is narrow under this share of their spacing, and of the widest piece. So many are taken. Empirical.
+const NARROW: f64 = 0.05;
+const MOST_NARROW_PIECES: usize = 100;
 
 /// With the burns of a plan that may be of another problem, other likely `times`, and the worst of the `breaches`.
 pub fn support(scene: &Scene, hint: &Controls, times: &[f64], breaches: &[Peak]) -> Support {
@@ -40,6 +44,9 @@ pub fn support(scene: &Scene, hint: &Controls, times: &[f64], breaches: &[Peak])
             support.insert(time);
         }
     }
+    if scene.limit.is_some() {
+        narrow_features_of_weights(problem, spacing).for_each(|time| _ = support.insert(time));
+    }
     // An equality needs thrust all along. An engine may, and only the first solution will say where it does not.
     for cell in support.cells().rev().filter(|&cell| support.span_of(problem, cell).is_some()).collect::<Vec<_>>() {
         let (pinning, (start, end)) = (scene.pinning(&support, cell), support.interval(cell));
@@ -54,4 +61,15 @@ pub fn support(scene: &Scene, hint: &Controls, times: &[f64], breaches: &[Peak])
     }
     support.nodes.iter_mut().for_each(|node| node.has_impulse = scene.limit.is_none());
     support
+}
+
+/// The edges of the narrow pieces of the weights. The dual program pays for what an engine gains by the integral of the weight,
+/// but sees the primer at samples only. A feature between them spoils its bound, and the gap then shows in other cells.
+fn narrow_features_of_weights(problem: &Problem, spacing: f64) -> impl Iterator<Item = f64> {
+    let weights = problem.setting.spans.iter().filter_map(|span| span.weight.reciprocal.as_ref());
+    let narrow = weights.flat_map(move |weight| {
+        let widest = weight.pieces.iter().map(Piece::width).fold(0.0, f64::max);
+        weight.pieces.iter().filter(move |piece| piece.width() < NARROW * spacing.min(widest))
+    });
+    narrow.take(MOST_NARROW_PIECES).flat_map(|piece| [piece.start, piece.end]).map(|time| problem.clock(time))
 }
