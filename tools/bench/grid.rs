@@ -19,6 +19,8 @@ const GAUSS: [(f64, f64); 5] = [
 ];
 /// The cost is wanted to 1e-4, so Clarabel is not asked for its usual eight digits.
 const ACCURACY: f64 = 1e-6;
+/// A plan is looked at for breaches at about so many times.
+const SAMPLES: usize = 40_000;
 
 /// Rows `constant` + `terms` in a cone.
 #[derive(Default)]
@@ -66,6 +68,18 @@ pub fn times(matrix: &[f64], other: &[f64], n: usize) -> Vec<f64> {
         .collect()
 }
 
+/// What the drift adds to the state between two times.
+fn drifted(problem: &Problem, from: f64, to: f64) -> Vec<f64> {
+    let (n, to) = (problem.state_names().len(), to.min(problem.end()));
+    let mut sums = vec![0.0; n];
+    for ((x, weight), drift) in GAUSS.into_iter().filter_map(|node| Some((node, problem.drift()?))) {
+        let (half, at) = ((to - from) / 2.0, from + (to - from) * (1.0 + x) / 2.0);
+        let carried = times(&problem.transition(to, at).unwrap(), &drift.at(at), n);
+        sums.iter_mut().zip(carried).for_each(|(sum, w)| *sum += half * weight * w);
+    }
+    sums
+}
+
 pub struct Grid {
     program: Program,
     /// Each time, with the first of the unknowns of the state after its impulse.
@@ -78,6 +92,27 @@ pub struct Solution {
     pub cost: Option<f64>,
     pub states: Vec<(f64, Vec<f64>)>,
     pub seconds: f64,
+}
+
+impl Solution {
+    /// The most that the plan passes a constraint by between the times of the grid, as a share of its band.
+    pub fn breach(&self, problem: &Problem) -> f64 {
+        let (parts, mut worst) = (SAMPLES.div_ceil(self.states.len()).max(2), 0.0_f64);
+        for pair in self.states.windows(2) {
+            let ((mut before, mut state), step) = (pair[0].clone(), (pair[1].0 - pair[0].0) / parts as f64);
+            for time in (1..parts).map(|k| pair[0].0 + step * k as f64) {
+                let carried = times(&problem.transition(time, before).unwrap(), &state, state.len());
+                state = carried.iter().zip(drifted(problem, before, time)).map(|(x, w)| x + w).collect();
+                before = time;
+                for constraint in problem.constraints() {
+                    let value: f64 = constraint.row().at(time).iter().zip(&state).map(|(c, x)| c * x).sum();
+                    let [min, max] = <[_; 2]>::from(constraint.bounds()).map(|bound| bound.unwrap().at(time)[0]);
+                    worst = worst.max((min - value).max(value - max) / (max - min));
+                }
+            }
+        }
+        worst
+    }
 }
 
 impl Grid {
@@ -96,15 +131,8 @@ impl Grid {
         for (k, &time) in grid.iter().enumerate() {
             let (u, state) = (program.impulse(m, problem.cost().p().unwrap()), program.unknowns(n, 0.0));
             let (input, before) = (times(&transition(time, end), &gammas[k], n), grid[k.saturating_sub(1)]);
-            let (step, mut given) =
-                (transition(time, before), if k == 0 { problem.initial().to_vec() } else { vec![0.0; n] });
-            for ((x, weight), drift) in GAUSS.into_iter().filter_map(|node| Some((node, problem.drift()?))) {
-                let (half, at) = ((time - before) / 2.0, before + (time - before) * (1.0 + x) / 2.0);
-                given
-                    .iter_mut()
-                    .zip(times(&transition(time, at), &drift.at(at), n))
-                    .for_each(|(sum, w)| *sum += half * weight * w);
-            }
+            let step = transition(time, before);
+            let given = if k == 0 { problem.initial().to_vec() } else { drifted(problem, before, time) };
             for i in 0..n {
                 let significant = |entry: f64| if entry.abs() > 1e-9 { entry } else { 0.0 };
                 let carried = nodes.last().into_iter().flat_map(|&(_, first)| (0..n).map(move |j| (first + j, j)));

@@ -1,12 +1,12 @@
 //! The constrained missions: the time of each, a warm replan, and the long ones beside a plain grid.
 
-use lawden::{Problem, Replan, Status};
+use lawden::{Plan, Problem, Replan, Status};
 
-use crate::grid::Grid;
+use crate::grid::{Grid, Solution};
 use crate::timing::{case, median, percentile, seconds};
 
 const LONG: [&str; 5] = ["drag-box-week", "drag-box-month", "trailing-week", "formation-week", "geo-east-west"];
-/// The grid must come this near the optimum. Its steps are raised by this factor until it does, twice in a row.
+/// The grid must come this near the optimum; and a second one must also keep the constraints to this share. Its steps are raised by this factor until it does, twice in a row.
 const AGREEMENT: f64 = 1e-4;
 const FINER: f64 = std::f64::consts::SQRT_2;
 
@@ -15,25 +15,34 @@ pub fn from_scratch(problem: &Problem, runs: usize) -> f64 {
     median(runs, || problem.to_builder().build().unwrap().solve().unwrap())
 }
 
+/// The steps of the coarsest grid whose plan `will_do`, as does the next finer one's.
+fn coarsest(problem: &Problem, plan: &Plan, will_do: impl Fn(&Solution) -> bool) -> usize {
+    let (mut steps, mut coarser) = (101.0, None);
+    loop {
+        let does = will_do(&Grid::new(problem, plan, steps as usize).solve());
+        match coarser.filter(|_| does) {
+            Some(coarser) => return coarser,
+            None => (coarser, steps) = (does.then_some(steps as usize), steps * FINER),
+        }
+    }
+}
+
 pub fn run() {
-    println!("| Case | lawden | Steps of the grid | Clarabel | Ratio |\n|---|---|---|---|---|");
+    println!("| Case | lawden | Steps | Breach | Clarabel | Ratio | Steps, kept | Breach | Clarabel | Ratio |");
     for name in LONG {
         let problem = case(&format!("missions/{name}"));
-        let (plan, mut steps, mut agreeing) = (problem.solve().unwrap(), 101.0, None);
+        let plan = problem.solve().unwrap();
         assert_eq!(plan.status(), Status::Optimal);
-        let steps = loop {
-            let agrees = Grid::new(&problem, &plan, steps as usize)
-                .solve()
-                .cost
-                .is_some_and(|cost| (cost / plan.cost() - 1.0).abs() <= AGREEMENT);
-            match agreeing.filter(|_| agrees) {
-                Some(coarser) => break coarser,
-                None => (agreeing, steps) = (agrees.then_some(steps as usize), steps * FINER),
-            }
-        };
-        let peer = percentile(&mut [0; 3].map(|_| Grid::new(&problem, &plan, steps).solve().seconds), 0.5);
+        let agrees = |grid: &Solution| grid.cost.is_some_and(|cost| (cost / plan.cost() - 1.0).abs() <= AGREEMENT);
+        let is_kept = |grid: &Solution| agrees(grid) && grid.breach(&problem) <= AGREEMENT;
         let own = from_scratch(&problem, 7);
-        println!("| `{name}` | {:.0} ms | {steps} | {:.0} ms | {:.1}x |", 1e3 * own, 1e3 * peer, peer / own);
+        print!("| `{name}` | {:.0} ms |", 1e3 * own);
+        for steps in [coarsest(&problem, &plan, agrees), coarsest(&problem, &plan, is_kept)] {
+            let runs = [0; 3].map(|_| Grid::new(&problem, &plan, steps).solve());
+            let (breach, peer) = (runs[0].breach(&problem), percentile(&mut runs.map(|run| run.seconds), 0.5));
+            print!(" {steps} | {breach:.0e} | {:.0} ms | {:.1}x |", 1e3 * peer, peer / own);
+        }
+        println!();
     }
 }
 
