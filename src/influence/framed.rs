@@ -40,7 +40,12 @@ fn piece_of(leg: &Leg, values: &[Series]) -> Piece {
 
 /// The state under `impulses` in order of time, and under `arcs` that do not overlap.
 pub fn state_path(problem: &Problem, impulses: &[Jump], arcs: &[Piece]) -> Result<Path> {
-    let (frames, (start, end), (n, m)) = (problem.frames()?, problem.elapsed(), problem.sizes());
+    state_path_until(problem, problem.elapsed().1, impulses, arcs)
+}
+
+/// The same up to an elapsed time, after which they have no burn.
+pub fn state_path_until(problem: &Problem, end: f64, impulses: &[Jump], arcs: &[Piece]) -> Result<Path> {
+    let (frames, start, (n, m)) = (problem.frames()?, problem.elapsed().0, problem.sizes());
     let stops = impulses.iter().map(|impulse| impulse.0).chain(arcs.iter().flat_map(|arc| [arc.start, arc.end]));
     let (stops, mut impulses) = (Piecewise::edges_among(stops, start, end), impulses.iter().peekable());
     let (mut z, mut pieces) = (frames.constants(start, &problem.initial), Vec::new());

@@ -235,6 +235,18 @@ fn the_rounds_do_not_grow_with_the_horizon() {
     assert!(rounds(40.0) <= 2 * rounds(4.0));
 }
 
+/// The plan of the search has some hundreds of burns, and is shortened in windows. Each rule holds in only some of those.
+#[test]
+fn a_long_plan_is_short_and_keeps_what_holds_for_a_part_of_it() {
+    let more = "[[waypoints]]\ntime = \"50 days\"\nstate = [0, 500, \"free\", \"free\"]\n\
+        [[constraints]]\nstate = [0, 1, 0, 0]\nmax = 300\nfrom = \"70 days\"\nto = \"90 days\"\n\
+        [[windows]]\nfrom = \"20 days\"\nto = \"21 days\"\nburns = false";
+    let plan = solved(&(text("missions/drag-box-week").replace("7 days", "120 days") + more));
+    // Making up for all the drag would cost a little more.
+    assert_optimal(&plan, 2e-7 * 120.0 * 86_400.0, 1e-2);
+    assert!(pieces(&plan) <= 140, "{}", pieces(&plan));
+}
+
 #[test]
 fn times_that_differ_by_rounding_alone_adjoin() {
     let cart = |end: &str, more: &str| {

@@ -80,7 +80,7 @@ impl Draft {
 
     /// How many impulses and arcs it has room for.
     pub fn burns(&self) -> usize {
-        self.support.nodes.iter().map(|node| usize::from(node.has_impulse) + usize::from(node.thrust.is_some())).sum()
+        self.support.nodes.iter().map(Node::burns).sum()
     }
 
     /// The plan solved again without the burns that are mere blur, if it can do without them.

@@ -12,6 +12,8 @@ use crate::chebyshev::Piecewise;
 
 /// A cell of up to this [extent](Scene::extent) is short: a low degree follows the motion in it.
 pub const SHORT: f64 = 0.3;
+/// And past this, about a cycle of the motion, it is long.
+const LONG: f64 = 6.0;
 /// The degree of the thrust where the state rides along a boundary, or where an engine is steered; and where the state
 /// is pinned by an equality.
 pub const RIDING_DEGREE: usize = 3;
@@ -98,10 +100,17 @@ impl<'a> Refinement<'a> {
                 self.let_ride(cell);
                 continue;
             }
-            breaches[cell].iter().for_each(|peak| self.add_peak(cell, peak, thrust.filter(|&degree| degree > 0)));
-            peaks[cell]
-                .iter()
-                .for_each(|peak| self.add_peak(cell, peak, rides.then_some(RIDING_DEGREE + PRIMER_DEGREES)));
+            // The highest peaks of a long cell are the same one in successive cycles. As nodes they would only crowd.
+            let is_long = thrust.is_none() && self.scene.extent(self.support.interval(cell)) > LONG;
+            let most = if is_long { 1 } else { PEAKS_OF_CELL };
+            for peak in breaches[cell].iter().take(most) {
+                self.add_peak(cell, peak, thrust.filter(|&degree| degree > 0));
+            }
+            let others = breaches[cell].iter().skip(most);
+            self.checks.extend(others.map(|&Peak { time, requirement, .. }| Check { time, requirement }));
+            for peak in peaks[cell].iter().take(most) {
+                self.add_peak(cell, peak, rides.then_some(RIDING_DEGREE + PRIMER_DEGREES));
+            }
         }
     }
 

@@ -64,7 +64,7 @@ impl PathScan {
     /// Also sets the units and the margins of the scene by this plan, whose `cost` is about the optimum.
     pub fn new(scene: &mut Scene, controls: &Controls, cost: f64) -> Result<Self> {
         let (problem, forcing) = (scene.problem, Forcing::new(scene.problem, &controls.impulses, &controls.arcs));
-        let path = framed::state_path(problem, &forcing.impulses, &forcing.arcs)?;
+        let path = framed::state_path_until(problem, scene.elapsed(scene.end), &forcing.impulses, &forcing.arcs)?;
         let flown = Flown::new(problem, &path.curve, cost);
         for (i, unit) in scene.state_units.iter_mut().enumerate() {
             let kin = flown.size_of_kind(i, f64::INFINITY);
@@ -76,6 +76,10 @@ impl PathScan {
         }
         let (mut slacks, mut breaches) = (Vec::new(), Vec::new());
         for (index, held) in scene.held.iter_mut().enumerate() {
+            if held.from > held.to {
+                slacks.push(Vec::new());
+                continue;
+            }
             let slack = slack_along(problem, &path, held.requirement, held.elapsed)?;
             let allowance = flown.allowance(held.requirement, &slack)?;
             let (mut least_allowed, mut sizes) = (f64::INFINITY, Vec::new());

@@ -25,6 +25,8 @@ pub struct Scene<'a> {
     pub problem: &'a Problem,
     pub frames: &'a Frames,
     pub held: Vec<Held<'a>>,
+    /// How far a plan is followed, on the user's clock: to the problem's end, or to that of a [window](super::windows).
+    pub end: f64,
     /// What the state must be at the last node; and burns after that, which are kept as they are.
     pub target: Vec<Target>,
     pub tail: Vec<Usage>,
@@ -126,6 +128,7 @@ impl<'a> Scene<'a> {
             problem,
             frames: problem.frames()?,
             held: problem.requirements().map(held).collect(),
+            end: problem.end(),
             target: problem.target.clone(),
             tail: Vec::new(),
             limit: problem.max_acceleration(),
@@ -140,6 +143,19 @@ impl<'a> Scene<'a> {
             state_units: vec![1.0; problem.sizes().0],
             sensitivities: moment.sensitivities(),
         })
+    }
+
+    /// The same for the `rest` of the problem from a later start, up to an `end`. The requirements keep their numbers.
+    pub fn within<'r>(&self, rest: &'r Problem, end: f64) -> Scene<'r>
+    where
+        'a: 'r,
+    {
+        let mut scene = Scene { problem: rest, end, ..self.clone() };
+        for held in &mut scene.held {
+            (held.from, held.to) = (held.from.max(rest.start()), held.to.min(end));
+            held.elapsed = (held.elapsed.0.max(rest.elapsed().0), held.elapsed.1.min(self.elapsed(end)));
+        }
+        scene
     }
 
     pub fn accuracy(&self) -> f64 {

@@ -12,6 +12,8 @@ use crate::solver::controls::Controls;
 const NODES_OF_EXTENT: f64 = 4.0;
 const FEWEST_NODES: f64 = 12.0;
 const MOST_NODES: f64 = 48.0;
+/// But no further apart than this extent, or a longer horizon would need more rounds too.
+const WIDEST: f64 = 30.0;
 /// A piece of a weight is narrow under this share of their spacing, and of the widest piece. So many are taken. Empirical.
 const NARROW: f64 = 0.05;
 const MOST_NARROW_PIECES: usize = 100;
@@ -20,7 +22,8 @@ const MOST_NARROW_PIECES: usize = 100;
 pub fn support(scene: &Scene, hint: &Controls, times: &[f64], breaches: &[Peak]) -> Support {
     let (problem, mut support) = (scene.problem, Support::stated(scene.problem));
     let horizon = (problem.start(), problem.end());
-    let count = (NODES_OF_EXTENT * scene.extent(horizon)).clamp(FEWEST_NODES, MOST_NODES).round();
+    let extent = scene.extent(horizon);
+    let count = (NODES_OF_EXTENT * extent).clamp(FEWEST_NODES, MOST_NODES).max(extent / WIDEST).round();
     for impulse in &hint.impulses {
         match scene.limit.zip(impulse.span(problem)) {
             None => _ = support.insert(impulse.time),

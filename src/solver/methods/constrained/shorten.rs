@@ -9,7 +9,7 @@ use super::scan::PathScan;
 use super::scene::Scene;
 use super::search::Bound;
 use super::support::Support;
-use super::{fuse, merge, thin};
+use super::{fuse, merge, thin, windows};
 use crate::error::Result;
 use crate::solver::certificate::{Record, Status, Verifier};
 use crate::solver::log::{Log, StageName};
@@ -43,23 +43,19 @@ pub fn shortest(
     if let Some(bound) = bound.filter(|_| is_near) {
         drafts.extend(fuse::fused(scene, log, &sharp, &bound.primer, cost + FUSING_SHARE * (ceiling - cost))?);
     }
-    let latest = |scene: &Scene, drafts: &[Draft]| {
-        drafts.last().map_or_else(|| sharp.clone(), |last| last.trimmed(scene, BLURS[0]))
-    };
-    // Thinning leaves little to merge, and merging little to thin. So the one that is likely to gain more comes first.
-    let (mut may_thin, mut may_merge) = (is_near, is_near);
-    while may_thin || may_merge {
-        let last = latest(scene, &drafts);
-        let thins = may_thin && (!may_merge || thin::is_spread(scene, &last));
-        let shorter =
-            if thins { thin::thinned(scene, log, &last, ceiling)? } else { merge::merged(scene, log, &last, ceiling)? };
-        if thins {
-            let has_halved = shorter.as_ref().is_some_and(|shorter| 2 * shorter.burns() <= last.burns());
-            (may_thin, may_merge) = (has_halved, may_merge || has_halved);
-        } else {
-            may_merge = false;
+    if is_near {
+        let last = drafts.last().map_or_else(|| sharp.clone(), |last| last.trimmed(scene, BLURS[0]));
+        let by_windows = windows::shortened(scene, &last, ceiling, |scene, window, ceiling| {
+            let short = match with_fewer_burns(scene, log, window, ceiling)?.pop() {
+                None => Draft::settled(scene, log, window.support.clone(), ceiling)?,
+                short => short,
+            };
+            short.map(|short| short.without_blur(scene, log, ceiling)).transpose()
+        })?;
+        match by_windows {
+            Some(short) => drafts.push(short),
+            None => drafts.extend(with_fewer_burns(scene, log, &last, ceiling)?),
         }
-        drafts.extend(shorter);
     }
 
     // The shortest is judged first. After the last of them, the plan of the search is solved again in full accuracy.
@@ -81,6 +77,26 @@ pub fn shortest(
     let sharp = judged(scene, verifier, log, &fine.sharpened(scene, BLURS[0]))?;
     let whole = (is_near && sharp.gap.is_none()).then(|| judged(scene, verifier, log, &fine)).transpose()?;
     Ok(whole.filter(|whole| whole.gap.is_some()).unwrap_or(sharp))
+}
+
+/// Drafts that cost up to the `ceiling`, each with fewer burns than the one before.
+fn with_fewer_burns(scene: &mut Scene, log: &mut Log, draft: &Draft, ceiling: f64) -> Result<Vec<Draft>> {
+    let (mut drafts, mut may_thin, mut may_merge) = (Vec::<Draft>::new(), true, true);
+    while may_thin || may_merge {
+        let last = drafts.last().map_or_else(|| draft.clone(), |last| last.trimmed(scene, BLURS[0]));
+        // Thinning leaves little to merge, and merging little to thin. So the one that is likely to gain more comes first.
+        let thins = may_thin && (!may_merge || thin::is_spread(scene, &last));
+        let shorter =
+            if thins { thin::thinned(scene, log, &last, ceiling)? } else { merge::merged(scene, log, &last, ceiling)? };
+        if thins {
+            let has_halved = shorter.as_ref().is_some_and(|shorter| 2 * shorter.burns() <= last.burns());
+            (may_thin, may_merge) = (has_halved, may_merge || has_halved);
+        } else {
+            may_merge = false;
+        }
+        drafts.extend(shorter);
+    }
+    Ok(drafts)
 }
 
 fn next_candidate(

@@ -33,6 +33,11 @@ pub struct Check {
 }
 
 impl Node {
+    /// How many impulses and arcs it has room for.
+    pub fn burns(&self) -> usize {
+        usize::from(self.has_impulse) + usize::from(self.thrust.is_some())
+    }
+
     pub fn add_near(&mut self, indices: &[usize]) {
         self.near.extend(indices);
         self.near.sort_unstable();
