@@ -235,7 +235,7 @@ fn the_rounds_do_not_grow_with_the_horizon() {
     assert!(rounds(40.0) <= 2 * rounds(4.0));
 }
 
-/// The plan of the search has some hundreds of burns, and is shortened in windows. Each rule holds in only some of those.
+/// The plan of the search has some hundreds of burns, and is shortened in sections. Each rule holds in only some of those.
 #[test]
 fn a_long_plan_is_short_and_keeps_what_holds_for_a_part_of_it() {
     let more = "[[waypoints]]\ntime = \"50 days\"\nstate = [0, 500, \"free\", \"free\"]\n\

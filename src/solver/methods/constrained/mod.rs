@@ -13,7 +13,7 @@
 //! | `scan`, `gaps`, `activity` | What a solution does between the times in use, and at them |
 //! | `seeds`, `refine`, `search` | The first support, the next one, and the loop |
 //! | `conflict` | The proof that there is no plan |
-//! | `draft`, `fuse`, `merge`, `thin`, `windows`, `shorten`, `aim` | From the plan of the search to one that a person can read |
+//! | `draft`, `fuse`, `merge`, `thin`, `sections`, `shorten`, `aim` | From the plan of the search to one that a person can read |
 //! | `by_lmi` | The paper's bound |
 //! | `course`, `warm` | What runs in a solve; and in a replan that needs no search |
 
@@ -35,12 +35,12 @@ mod refine;
 mod scan;
 mod scene;
 mod search;
+mod sections;
 mod seeds;
 mod shorten;
 mod support;
 mod thin;
 mod warm;
-mod windows;
 
 pub use course::{may_keep_requirements, slack_units, solve};
 pub use warm::{TimesInUse, refit, replan};

@@ -76,6 +76,7 @@ impl PathScan {
         }
         let (mut slacks, mut breaches) = (Vec::new(), Vec::new());
         for (index, held) in scene.held.iter_mut().enumerate() {
+            // It lies wholly outside the section that is being looked at.
             if held.from > held.to {
                 slacks.push(Vec::new());
                 continue;

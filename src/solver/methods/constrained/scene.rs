@@ -25,7 +25,7 @@ pub struct Scene<'a> {
     pub problem: &'a Problem,
     pub frames: &'a Frames,
     pub held: Vec<Held<'a>>,
-    /// How far a plan is followed, on the user's clock: to the problem's end, or to that of a [window](super::windows).
+    /// How far a plan is followed, on the user's clock: to the problem's end, or to that of a [section](super::sections).
     pub end: f64,
     /// What the state must be at the last node; and burns after that, which are kept as they are.
     pub target: Vec<Target>,

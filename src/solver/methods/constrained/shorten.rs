@@ -9,7 +9,7 @@ use super::scan::PathScan;
 use super::scene::Scene;
 use super::search::Bound;
 use super::support::Support;
-use super::{fuse, merge, thin, windows};
+use super::{fuse, merge, sections, thin};
 use crate::error::Result;
 use crate::solver::certificate::{Record, Status, Verifier};
 use crate::solver::log::{Log, StageName};
@@ -45,14 +45,14 @@ pub fn shortest(
     }
     if is_near {
         let last = drafts.last().map_or_else(|| sharp.clone(), |last| last.trimmed(scene, BLURS[0]));
-        let by_windows = windows::shortened(scene, &last, ceiling, |scene, window, ceiling| {
-            let short = match with_fewer_burns(scene, log, window, ceiling)?.pop() {
-                None => Draft::settled(scene, log, window.support.clone(), ceiling)?,
+        let by_sections = sections::shortened(scene, &last, ceiling, |scene, section, ceiling| {
+            let short = match with_fewer_burns(scene, log, section, ceiling)?.pop() {
+                None => Draft::settled(scene, log, section.support.clone(), ceiling)?,
                 short => short,
             };
             short.map(|short| short.without_blur(scene, log, ceiling)).transpose()
         })?;
-        match by_windows {
+        match by_sections {
             Some(short) => drafts.push(short),
             None => drafts.extend(with_fewer_burns(scene, log, &last, ceiling)?),
         }

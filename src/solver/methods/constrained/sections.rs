@@ -1,8 +1,8 @@
-//! Shortening a long plan window by window.
+//! Shortening a long plan section by section.
 //!
 //! The steps of an interior point grow with its program, and so does the chance that one of its many contacts needs another
-//! round. So the plan is cut where no requirement is near, and each window must end in the state that the plan has there.
-//! Every window is then a small problem of its own, and the work is in proportion to their number.
+//! round. So the plan is cut where no requirement is near, and each section must end in the state that the plan has there.
+//! Every section is then a small problem of its own, and the work is in proportion to their number.
 
 use super::draft::Draft;
 use super::primal::{Primal, Usage};
@@ -11,10 +11,10 @@ use super::scene::Scene;
 use super::support::{Node, Support};
 use crate::error::Result;
 
-/// A window has at least so many burns for each state. Its fixed end costs a few in the short plan. Empirical.
+/// A section has at least so many burns for each state. Its fixed end costs a few in the short plan. Empirical.
 const BURNS_OF_STATE: usize = 32;
 
-/// The draft with each window replaced by what `shorten` makes of it under a ceiling. None if it is one window, or if
+/// The draft with each section replaced by what `shorten` makes of it under a ceiling. None if it is one section, or if
 /// `shorten` fails on any. All of them together cost up to the `ceiling`.
 pub fn shortened(
     scene: &mut Scene,
@@ -30,17 +30,17 @@ pub fn shortened(
     let (mut state, mut room) = (problem.initial.clone(), ceiling - draft.primal.cost());
     let (mut support, mut primal) = (Support { nodes: Vec::new(), ..draft.support }, Primal::default());
     for cut in cuts.windows(2) {
-        let (window, end) = (part(draft, cut[0], cut[1]), nodes[cut[1]].time);
+        let (section, end) = (part(draft, cut[0], cut[1]), nodes[cut[1]].time);
         let rest = problem.with_boundary(nodes[cut[0]].time, problem.end(), &state, &problem.target)?;
         let mut own = scene.within(&rest, end);
         if end < problem.end() {
             own.target = path.before(scene, scene.elapsed(end)).into_iter().map(Into::into).collect();
         }
-        let (cost, share) = (window.primal.cost(), (cut[1] - cut[0]) as f64 / (nodes.len() - 1 - cut[0]) as f64);
-        PathScan::of(&mut own, &window.primal)?;
-        let Some(mut short) = shorten(&mut own, &window, cost + share * room)? else { return Ok(None) };
+        let (cost, share) = (section.primal.cost(), (cut[1] - cut[0]) as f64 / (nodes.len() - 1 - cut[0]) as f64);
+        PathScan::of(&mut own, &section.primal)?;
+        let Some(mut short) = shorten(&mut own, &section, cost + share * room)? else { return Ok(None) };
         (state, room) = (PathScan::of(&mut own, &short.primal)?.path.last, room + cost - short.primal.cost());
-        // Its first node is the last of the window before.
+        // Its first node is the last of the section before.
         support.nodes.pop();
         primal.usage.pop();
         short.support.nodes[0].is_stated = nodes[cut[0]].is_stated;
@@ -51,7 +51,7 @@ pub fn shortened(
     Ok(is_kept.then_some(Draft { support, primal, is_kept }))
 }
 
-/// The nodes at which the windows start, and the last node.
+/// The nodes at which the sections start, and the last node.
 fn cuts(scene: &Scene, draft: &Draft) -> Vec<usize> {
     let (support, mut cuts, mut burns) = (&draft.support, vec![0], 0);
     let (fewest, mut left) = (BURNS_OF_STATE * scene.state_units.len(), draft.burns());
@@ -67,7 +67,7 @@ fn cuts(scene: &Scene, draft: &Draft) -> Vec<usize> {
     cuts
 }
 
-/// From one node to another. The burns at that one belong to the next window, if there is any.
+/// From one node to another. The burns at that one belong to the next section, if there is any.
 fn part(draft: &Draft, first: usize, last: usize) -> Draft {
     let (mut nodes, mut usage) =
         (draft.support.nodes[first..=last].to_vec(), draft.primal.usage[first..=last].to_vec());
