@@ -100,7 +100,7 @@ impl<'a> Refinement<'a> {
                 self.let_ride(cell);
                 continue;
             }
-            // The highest peaks of a long cell are the same one in successive cycles. As nodes they would only crowd.
+            // The deepest breaches of a long cell are the same one in successive cycles. As nodes they would only crowd.
             let is_long = thrust.is_none() && self.scene.extent(self.support.interval(cell)) > LONG;
             let most = if is_long { 1 } else { PEAKS_OF_CELL };
             for peak in breaches[cell].iter().take(most) {
@@ -108,7 +108,7 @@ impl<'a> Refinement<'a> {
             }
             let others = breaches[cell].iter().skip(most);
             self.checks.extend(others.map(|&Peak { time, requirement, .. }| Check { time, requirement }));
-            for peak in peaks[cell].iter().take(most) {
+            for peak in &peaks[cell] {
                 self.add_peak(cell, peak, rides.then_some(RIDING_DEGREE + PRIMER_DEGREES));
             }
         }
