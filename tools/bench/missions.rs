@@ -6,8 +6,9 @@ use crate::grid::{Grid, Solution};
 use crate::timing::{case, median, percentile, seconds};
 
 const LONG: [&str; 5] = ["drag-box-week", "drag-box-month", "trailing-week", "formation-week", "geo-east-west"];
-/// The grid must come this near the optimum; and a second one must also keep the constraints to this share. Its steps are raised by this factor until it does, twice in a row.
+/// The share of the optimum that a grid's cost may differ by, and of the band that a grid which keeps the box may breach it by.
 const AGREEMENT: f64 = 1e-4;
+/// The ratio of the steps of one grid to those of the one before.
 const FINER: f64 = std::f64::consts::SQRT_2;
 
 /// The time of a solve from scratch: a problem keeps its tables, so each run builds it again.
@@ -29,6 +30,7 @@ fn coarsest(problem: &Problem, plan: &Plan, will_do: impl Fn(&Solution) -> bool)
 
 pub fn run() {
     println!("| Case | lawden | Steps | Breach | Clarabel | Ratio | Steps, kept | Breach | Clarabel | Ratio |");
+    println!("|{}", "---|".repeat(10));
     for name in LONG {
         let problem = case(&format!("missions/{name}"));
         let plan = problem.solve().unwrap();

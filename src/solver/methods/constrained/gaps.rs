@@ -86,7 +86,8 @@ impl Gaps {
             let (start, end, slack) = (scene.elapsed(part.start), scene.elapsed(part.end), &path.slacks[index]);
             let multiplier = Piece::exact(start, end, part.series());
             if start == end {
-                let state = if is_primer_after(start) { path.before(scene, start) } else { path.path.at(start) };
+                let state =
+                    if is_primer_after(start) { path.path.before(scene.problem, start) } else { path.path.at(start) };
                 let loss = dense::dot(
                     &scene.held[index].form.at(start, &Estimate::exact(&state)).at(0.0),
                     &multiplier.at(0.0),

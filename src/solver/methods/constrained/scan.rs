@@ -52,6 +52,12 @@ impl Peak {
     }
 }
 
+/// The state under a plan, up to the end of the scene.
+pub fn path_of(scene: &Scene, controls: &Controls) -> Result<Path> {
+    let forcing = Forcing::new(scene.problem, &controls.impulses, &controls.arcs);
+    framed::state_path_until(scene.problem, scene.elapsed(scene.end), &forcing.impulses, &forcing.arcs)
+}
+
 pub struct PathScan {
     pub path: Path,
     /// The conic form of each requirement along the path.
@@ -63,8 +69,7 @@ pub struct PathScan {
 impl PathScan {
     /// Also sets the units and the margins of the scene by this plan, whose `cost` is about the optimum.
     pub fn new(scene: &mut Scene, controls: &Controls, cost: f64) -> Result<Self> {
-        let (problem, forcing) = (scene.problem, Forcing::new(scene.problem, &controls.impulses, &controls.arcs));
-        let path = framed::state_path_until(problem, scene.elapsed(scene.end), &forcing.impulses, &forcing.arcs)?;
+        let (problem, path) = (scene.problem, path_of(scene, controls)?);
         let flown = Flown::new(problem, &path.curve, cost);
         for (i, unit) in scene.state_units.iter_mut().enumerate() {
             let kin = flown.size_of_kind(i, f64::INFINITY);
@@ -147,16 +152,6 @@ impl PathScan {
         scan.breaches.extend(&primal.breaches);
         scan.breaches.sort_by(|a, b| b.height.total_cmp(&a.height));
         Ok(scan)
-    }
-
-    /// The state at an elapsed time, before any impulse at it.
-    pub fn before(&self, scene: &Scene, time: f64) -> Vec<f64> {
-        let curve = &self.path.curve;
-        if time > curve.start() {
-            curve.piece_at(time.next_down()).at_time(time)
-        } else {
-            scene.problem.initial.clone()
-        }
     }
 }
 

@@ -6,7 +6,7 @@
 
 use super::draft::Draft;
 use super::primal::{Primal, Usage};
-use super::scan::PathScan;
+use super::scan::{PathScan, path_of};
 use super::scene::Scene;
 use super::support::{Node, Support};
 use crate::error::Result;
@@ -26,7 +26,7 @@ pub fn shortened(
     if cuts.len() <= 2 {
         return Ok(None);
     }
-    let path = PathScan::of(scene, &draft.primal)?;
+    let path = path_of(scene, &draft.primal.controls())?;
     let (mut state, mut room) = (problem.initial.clone(), ceiling - draft.primal.cost());
     let (mut support, mut primal) = (Support { nodes: Vec::new(), ..draft.support }, Primal::default());
     for cut in cuts.windows(2) {
@@ -34,12 +34,13 @@ pub fn shortened(
         let rest = problem.with_boundary(nodes[cut[0]].time, problem.end(), &state, &problem.target)?;
         let mut own = scene.within(&rest, end);
         if end < problem.end() {
-            own.target = path.before(scene, scene.elapsed(end)).into_iter().map(Into::into).collect();
+            own.target = path.before(problem, scene.elapsed(end)).into_iter().map(Into::into).collect();
         }
         let (cost, share) = (section.primal.cost(), (cut[1] - cut[0]) as f64 / (nodes.len() - 1 - cut[0]) as f64);
+        // For the units and the margins of the section.
         PathScan::of(&mut own, &section.primal)?;
         let Some(mut short) = shorten(&mut own, &section, cost + share * room)? else { return Ok(None) };
-        (state, room) = (PathScan::of(&mut own, &short.primal)?.path.last, room + cost - short.primal.cost());
+        (state, room) = (path_of(&own, &short.primal.controls())?.last, room + cost - short.primal.cost());
         // Its first node is the last of the section before.
         support.nodes.pop();
         primal.usage.pop();
