@@ -285,12 +285,16 @@ pub fn inverse(matrix: &[f64], size: usize) -> Option<Vec<f64>> {
     solve_in_place(&mut matrix.to_vec(), &mut result, size).then_some(result)
 }
 
-/// Runs `work`, compiled for the widest vector instructions of this processor. Only code that is inlined into
-/// `work` gains, hence the `#[inline(always)]` on kernels. No fused multiply-add is used, so the bits of a result
-/// do not depend on the instructions chosen.
+/// Runs `work`, compiled for AVX2 if this processor has it. Most of its loops are too short to fill wider registers. Only code
+/// that is inlined into `work` gains, hence the `#[inline(always)]` on kernels. No fused multiply-add is used, so the bits of a
+/// result do not depend on the instructions chosen.
 #[inline(always)]
 pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
-    pulp::Arch::new().dispatch(work)
+    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+    if let Some(avx2) = pulp::x86::V3::try_new() {
+        return pulp::Simd::vectorize(avx2, work);
+    }
+    pulp::Simd::vectorize(pulp::Scalar, work)
 }
 
 #[cfg(test)]

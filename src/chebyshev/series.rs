@@ -9,7 +9,7 @@ use std::sync::LazyLock;
 
 use smallvec::SmallVec;
 
-use crate::dense::{add_scaled, dot_in_lanes, in_registers, larger};
+use crate::dense::{add_scaled, dot_in_lanes, in_registers, larger, vectorised};
 
 pub const POINTS: usize = 24;
 pub const LAST: usize = POINTS - 1;
@@ -37,7 +37,8 @@ pub struct Tables {
 }
 
 pub static TABLES: LazyLock<Tables> = LazyLock::new(|| {
-    let at_node = |k: usize, j: usize| cosine_of_fraction(k * (LAST - j), LAST);
+    let turn: [f64; 2 * LAST] = from_fn(|k| cosine_of_fraction(k, LAST));
+    let at_node = |k: usize, j: usize| turn[k * (LAST - j) % turn.len()];
     let halved = |i: usize| if i == 0 || i == LAST { 0.5 } else { 1.0 };
     let values: [Series; DOUBLE] = from_fn(|k| from_fn(|j| at_node(k, j)));
     let cardinal: [Series; POINTS] =
@@ -210,11 +211,18 @@ pub fn evaluate(coefficients: &[f64], x: f64) -> f64 {
 
 /// The same at many places at once.
 pub fn evaluate_at(coefficients: &[f64], places: &Series) -> Series {
-    let (mut near, mut far) = (ZERO, ZERO);
-    for coefficient in coefficients.iter().rev() {
-        (near, far) = (from_fn(|j| coefficient - far[j] + 2.0 * places[j] * near[j]), near);
-    }
-    from_fn(|j| near[j] - places[j] * far[j])
+    vectorised(
+        #[inline(always)]
+        || {
+            let (mut near, mut far) = (ZERO, ZERO);
+            for coefficient in coefficients.iter().rev() {
+                for j in 0..POINTS {
+                    (near[j], far[j]) = (coefficient - far[j] + 2.0 * places[j] * near[j], near[j]);
+                }
+            }
+            from_fn(|j| near[j] - places[j] * far[j])
+        },
+    )
 }
 
 /// The value and two derivatives at x, for a length that is a multiple of four.

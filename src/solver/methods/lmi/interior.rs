@@ -56,7 +56,7 @@ const DIVERGING: f64 = 0.9;
 const FIRST_STEPS: usize = 3;
 const SCREENED_ACCURACY: f64 = 1e-5;
 /// Below so many floating-point operations in an iteration, threads cost more than they save.
-const WORTH_THREADS: usize = 3_000_000;
+const WORTH_THREADS: usize = 10_000_000;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Screening {

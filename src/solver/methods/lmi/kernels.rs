@@ -3,7 +3,7 @@
 //! A general library copies its operands into panels and masks their edges, which at these sizes takes as long as the
 //! arithmetic. Here every matrix is padded to whole tiles, so neither is needed. All are stored by columns.
 
-use pulp::{Simd, WithSimd};
+use pulp::{Scalar, Simd, WithSimd};
 
 /// The columns of a tile. Every count of rows is a multiple of it too.
 pub const TILE: usize = 4;
@@ -39,10 +39,14 @@ impl WithSimd for Product<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) {
+        if S::F64_LANES > TILE && self.rows == TILE {
+            self.tiles::<Scalar, TILE>(Scalar, 0);
+            return;
+        }
         let mut row = 0;
         while row < self.rows {
             // Three registers by four columns is all that fits, and a tile of one waits on its own sums.
-            row += match (self.rows - row) / S::F64_LANES {
+            row += match (self.rows - row).div_ceil(S::F64_LANES) {
                 1 => self.tiles::<S, 1>(simd, row),
                 2 | 4 => self.tiles::<S, 2>(simd, row),
                 _ => self.tiles::<S, 3>(simd, row),
@@ -55,7 +59,11 @@ impl Product<'_> {
     /// The tiles that start at `row`. Returns their height.
     #[inline(always)]
     fn tiles<S: Simd, const REGISTERS: usize>(&mut self, simd: S, row: usize) -> usize {
-        let (height, left, right) = (REGISTERS * S::F64_LANES, self.left, self.right);
+        let (height, left, right) = ((REGISTERS * S::F64_LANES).min(self.rows - row), self.left, self.right);
+        // A register may be longer than the rows that are left. It then overlaps the one before, and both get the same sums there.
+        let starts: [usize; REGISTERS] =
+            std::array::from_fn(|i| if i + 1 < REGISTERS { i * S::F64_LANES } else { height - S::F64_LANES });
+        let load = |column: &[f64], i: usize| S::as_simd_f64s(&column[starts[i]..][..S::F64_LANES]).0[0];
         let columns = if self.is_lower { self.columns.min(row + height) } else { self.columns };
         let zeros = left.upper_from.map_or(0, |upper| (left.first_row + row).saturating_sub(upper)).min(self.depth);
         let of_left = left.entries[zeros * left.stride..self.depth * left.stride].chunks_exact(left.stride);
@@ -64,8 +72,8 @@ impl Product<'_> {
         for column in (0..columns).step_by(TILE) {
             let mut sums = [[simd.splat_f64s(0.0); REGISTERS]; TILE];
             for (a, b) in pairs.clone() {
-                let (a, b) =
-                    (S::as_simd_f64s(&a[left.first_row + row..][..height]).0, &b[right.first_row + column..][..TILE]);
+                let (a, b) = (&a[left.first_row + row..][..height], &b[right.first_row + column..][..TILE]);
+                let a: [S::f64s; REGISTERS] = std::array::from_fn(|i| load(a, i));
                 for j in 0..TILE {
                     let entry = simd.splat_f64s(b[j]);
                     for i in 0..REGISTERS {
@@ -74,11 +82,14 @@ impl Product<'_> {
                 }
             }
             let factor = simd.splat_f64s(self.factor);
-            for (j, sums) in sums.iter().enumerate() {
-                let target = S::as_mut_simd_f64s(&mut self.target[(column + j) * self.stride + row..][..height]).0;
-                for i in 0..REGISTERS {
-                    let before = if self.adds { target[i] } else { simd.splat_f64s(0.0) };
-                    target[i] = simd.mul_add_e_f64s(sums[i], factor, before);
+            for (j, mut sums) in sums.into_iter().enumerate() {
+                let target = &mut self.target[(column + j) * self.stride + row..][..height];
+                for (i, sum) in sums.iter_mut().enumerate() {
+                    let before = if self.adds { load(target, i) } else { simd.splat_f64s(0.0) };
+                    *sum = simd.mul_add_e_f64s(*sum, factor, before);
+                }
+                for (sum, start) in sums.into_iter().zip(starts) {
+                    S::as_mut_simd_f64s(&mut target[start..][..S::F64_LANES]).0[0] = sum;
                 }
             }
         }

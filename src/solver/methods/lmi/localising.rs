@@ -10,12 +10,19 @@
 //! Both are positive semidefinite exactly when w has the moments of a nonnegative measure up to degree d. In the
 //! Chebyshev moments m, entry (i, j) is m[|i - j|] +- m[i + j + shift], so a matrix is formed in O(d^2).
 
+use std::f64::consts::SQRT_2;
+
+use smallvec::{SmallVec, smallvec};
+
 use super::matrix::{Matrix, Part};
 use crate::chebyshev::series::cosine_of_fraction;
 use crate::dense::{self, vectorised};
 
 /// Above so many points, it pays to use their symmetry.
 const LARGE: usize = 32;
+
+/// A number for each diagonal of a matrix, from the top right corner to the bottom left.
+type Diagonals = SmallVec<[f64; 256]>;
 
 pub struct Localiser {
     /// P, a row for each point.
@@ -45,8 +52,11 @@ impl Nodal {
     pub fn new(points: usize) -> Self {
         let (degree, steps) = (points - 1, (points - 1).max(1));
         let table: Vec<f64> = (0..4 * steps).map(|k| cosine_of_fraction(k, 2 * steps)).collect();
-        let wave = |half_turns: usize, node: usize, delay: usize| {
-            table[(half_turns * (degree - node) + delay * steps) % (4 * steps)]
+        // cos(half_turns theta / 2 + delay pi / 2) at the points, in their order.
+        let wave = |half_turns: usize, delay: usize| {
+            let (stride, first) = (half_turns % table.len(), (half_turns * degree + delay * steps) % table.len());
+            let next = move |&index: &usize| Some(index.checked_sub(stride).unwrap_or(index + 4 * steps - stride));
+            std::iter::successors(Some(first), next).take(points).map(|index| table[index])
         };
         let shapes = if degree % 2 == 0 {
             [(0, 1.0, degree / 2 + 1), (2, -1.0, degree / 2)]
@@ -54,21 +64,22 @@ impl Nodal {
             [(1, 1.0, points / 2), (1, -1.0, points / 2)]
         };
         let localiser = |(shift, sign, size): (usize, f64, usize)| {
-            // A cosine three quarters of a turn on is the sine.
-            let entry = |node: usize, i: usize| {
-                std::f64::consts::SQRT_2 * wave(2 * i + shift, node, if sign > 0.0 { 0 } else { 3 })
-            };
+            let mut vandermonde = Matrix::zeros(points, size);
+            for i in 0..size {
+                // A cosine three quarters of a turn on is the sine.
+                let values = wave(2 * i + shift, if sign > 0.0 { 0 } else { 3 });
+                vandermonde.column_mut(i).iter_mut().zip(values).for_each(|(entry, value)| *entry = SQRT_2 * value);
+            }
             let half = |parity: usize| {
-                Matrix::from_fn(degree / 2 + 1, (size + 1 - parity) / 2, |node, i| entry(node, 2 * i + parity))
+                let entry = |node: usize, i: usize| vandermonde.column(2 * i + parity)[node];
+                Matrix::from_fn(degree / 2 + 1, (size + 1 - parity) / 2, entry)
             };
             let folded = (degree % 2 == 0 && points > LARGE).then(|| [half(0), half(1)]);
-            Localiser { vandermonde: Matrix::from_fn(points, size, entry), shift, sign, folded }
+            Localiser { vandermonde, shift, sign, folded }
         };
-        Self {
-            points,
-            cosines: (0..points * points).map(|cell| wave(2 * (cell / points), cell % points, 0)).collect(),
-            localisers: shapes.into_iter().filter(|shape| shape.2 > 0).map(localiser).collect(),
-        }
+        let mut cosines = Vec::with_capacity(points * points);
+        (0..points).for_each(|k| cosines.extend(wave(2 * k, 0)));
+        Self { points, cosines, localisers: shapes.into_iter().filter(|shape| shape.2 > 0).map(localiser).collect() }
     }
 
     /// The weights of the arcsine measure of mass 1, whose matrices are diagonal.
@@ -148,14 +159,15 @@ impl Localiser {
     #[inline(always)]
     pub fn add_matrix(&self, moments: &[f64], factor: f64, matrix: &mut Matrix, (a, b): (usize, usize)) {
         let size = self.size();
+        let mut diagonals = Diagonals::new();
+        diagonals.extend(moments[1..size].iter().rev().copied());
+        diagonals.extend_from_slice(&moments[..size]);
         for j in 0..size {
-            let column = &mut matrix.column_mut(b * size + j)[a * size..][..size];
-            dense::add_scaled(column, factor * self.sign, &moments[j + self.shift..]);
-            dense::add_scaled(&mut column[j..], factor, moments);
-            column[..j]
-                .iter_mut()
-                .zip(moments[1..=j].iter().rev())
-                .for_each(|(entry, moment)| *entry += factor * moment);
+            let terms = diagonals[size - 1 - j..].iter().zip(&moments[j + self.shift..]);
+            for (entry, (toeplitz, hankel)) in matrix.column_mut(b * size + j)[a * size..][..size].iter_mut().zip(terms)
+            {
+                *entry += factor * (toeplitz + self.sign * hankel);
+            }
         }
     }
 
@@ -163,15 +175,15 @@ impl Localiser {
     #[inline(always)]
     pub fn add_series(&self, matrix: &Matrix, (a, b): (usize, usize), factor: f64, series: &mut [f64]) {
         let size = self.size();
+        let mut diagonals: Diagonals = smallvec![0.0; 2 * size - 1];
         for j in 0..size {
             let column = &matrix.column(b * size + j)[a * size..][..size];
             dense::add_scaled(&mut series[j + self.shift..], factor * self.sign, column);
-            dense::add_scaled(series, factor, &column[j..]);
-            series[1..=j]
-                .iter_mut()
-                .zip(column[..j].iter().rev())
-                .for_each(|(coefficient, entry)| *coefficient += factor * entry);
+            dense::add_scaled(&mut diagonals[size - 1 - j..], factor, column);
         }
+        let (above, below) = diagonals.split_at(size - 1);
+        dense::add_scaled(series, 1.0, below);
+        series[1..].iter_mut().zip(above.iter().rev()).for_each(|(coefficient, sum)| *coefficient += sum);
     }
 
     /// Whether the matrix of `moments` is positive definite, in O(d^2). Its pivots are the squared norms of the
