@@ -12,8 +12,9 @@
 //!
 //! A change of tau moves along twice the descent plus the repair.
 
+use super::columns::{self, Columns};
 use super::cones::{Cone, Scaled};
-use super::riccati::{Fit, Riccati, Terms};
+use super::riccati::{Fit, Riccati, Side, Terms};
 use super::{Offsets, Staircase};
 use crate::dense::{self, dot, larger, vectorised};
 
@@ -67,6 +68,13 @@ pub struct Residuals {
     pub dual_objective: f64,
 }
 
+impl Residuals {
+    /// What the repair solves for, given minus the scaled residuals of the rows.
+    fn repairing<'a>(&'a self, goals: &'a [f64]) -> Side<'a> {
+        Side { goals, terms: Some(Terms { slopes: &self.dual, shifts: &self.states }) }
+    }
+}
+
 /// A cone, with where its rows and its scaling start.
 #[derive(Clone, Copy)]
 struct Placed {
@@ -98,32 +106,24 @@ pub struct Embedding<'a> {
     costs: Vec<f64>,
     row_constants: Vec<f64>,
     state_constants: Vec<f64>,
-    /// The rows of each stage without their constants, column after column.
-    by_columns: Vec<Vec<f64>>,
+    /// The rows and the next state of each stage without their constants, column after column.
+    by_columns: Columns,
     /// How many products s . z there are, with that of tau and kappa.
     pairs: f64,
     scalings: Vec<f64>,
     scaled_point: Vec<f64>,
 }
 
-/// Multiplies the rows of one cone, from `first` on in each column, by its scaling. A size that is known to the compiler
-/// makes this several times faster.
+/// Multiplies the rows of one cone, from `first` on in each of the `given` columns, by its scaling.
 #[inline(always)]
-fn scale_rows<const SIZE: usize>(
-    scaling: &[f64],
-    first: usize,
-    given: &[f64],
-    rows: usize,
-    columns: &mut [f64],
-    height: usize,
-) {
+fn scale_rows<const SIZE: usize>(scaling: &[f64], first: usize, given: &[f64], columns: &mut [f64], height: usize) {
     let by_columns: [[f64; SIZE]; SIZE] = std::array::from_fn(|j| std::array::from_fn(|i| scaling[i * SIZE + j]));
-    for (column, given) in columns.chunks_exact_mut(height).zip(given.chunks_exact(rows)) {
+    for start in (first..given.len()).step_by(height) {
         let mut sum = [0.0; SIZE];
-        for (factors, entry) in by_columns.iter().zip(&given[first..first + SIZE]) {
+        for (factors, entry) in by_columns.iter().zip(&given[start..start + SIZE]) {
             sum = std::array::from_fn(|i| sum[i] + factors[i] * entry);
         }
-        column[first..first + SIZE].copy_from_slice(&sum);
+        columns[start..start + SIZE].copy_from_slice(&sum);
     }
 }
 
@@ -144,8 +144,15 @@ impl<'a> Embedding<'a> {
         }
         let pairs = 1.0 + cones.iter().filter(|placed| placed.cone.has_barrier()).count() as f64;
         let (scalings, scaled_point) = (vec![0.0; scaling], vec![0.0; row]);
-        let by_columns =
-            program.stages.iter().map(|stage| dense::transposed(&stage.rows, stage.form_length())).collect();
+        let mut by_columns = columns::zeros(offsets.matrices[program.stages.len()]);
+        for (k, stage) in program.stages.iter().enumerate() {
+            let next = if k + 1 < program.stages.len() { &stage.next[..] } else { &[] };
+            let forms = [&stage.rows[..], next].into_iter().flat_map(|forms| forms.chunks_exact(stage.form_length()));
+            for (i, form) in forms.enumerate() {
+                let row = by_columns[offsets.matrix_of(k)][i..].iter_mut().step_by(offsets.column_of(k).len());
+                row.zip(form).for_each(|(entry, factor)| *entry = *factor);
+            }
+        }
         Self {
             program,
             offsets,
@@ -161,23 +168,31 @@ impl<'a> Embedding<'a> {
         }
     }
 
+    /// Applies `work` to each cone. For the common kinds it is compiled with their sizes known, which is several times faster.
     #[inline(always)]
-    fn columns(&self, stage: usize) -> impl Iterator<Item = &[f64]> {
-        self.by_columns[stage].chunks_exact(self.offsets.rows_of(stage).len().max(1))
+    fn for_each_cone(cones: &[Placed], mut work: impl FnMut(Placed)) {
+        vectorised(
+            #[inline(always)]
+            || {
+                for &placed in cones {
+                    match placed.cone {
+                        Cone::Nonnegative => work(Placed { cone: Cone::Nonnegative, ..placed }),
+                        Cone::Norm(norm, 3) => work(Placed { cone: Cone::Norm(norm, 3), ..placed }),
+                        Cone::Norm(norm, 4) => work(Placed { cone: Cone::Norm(norm, 4), ..placed }),
+                        _ => work(placed),
+                    }
+                }
+            },
+        );
     }
 
     /// The least squares of the slacks. It obeys the dynamics, and so then does every iterate.
     pub fn first_point(&self, riccati: &mut Riccati) -> Point {
-        riccati.factorise(|k, columns, height| {
-            let rows = self.offsets.rows_of(k).len();
-            columns
-                .chunks_exact_mut(height)
-                .zip(self.columns(k))
-                .for_each(|(own, given)| own[..rows].copy_from_slice(given));
-        });
-        let sides: Vec<f64> = self.row_constants.iter().map(|constant| -constant).collect();
-        let terms = Terms { slopes: &vec![0.0; self.costs.len()], shifts: &self.state_constants };
-        let Fit { unknowns, residuals: mut s, mut costates } = riccati.solve(&sides, Some(terms));
+        let mut column = Vec::new();
+        riccati.factorise(|k, columns| self.write_weighted(k, |weights| weights.fill(1.0), &mut column, columns));
+        let goals: Vec<f64> = self.row_constants.iter().map(|constant| -constant).collect();
+        let terms = Some(Terms { slopes: &vec![0.0; self.costs.len()], shifts: &self.state_constants });
+        let [Fit { unknowns, residuals: mut s, mut costates }] = riccati.solve([Side { goals: &goals, terms }]);
         let mut z = vec![0.0; s.len()];
         self.cones.iter().for_each(|placed| placed.cone.start(&mut s[placed.rows()], &mut z[placed.rows()], 1.0));
         costates.fill(0.0);
@@ -186,27 +201,22 @@ impl<'a> Embedding<'a> {
 
     pub fn residuals(&self, point: &Point) -> Residuals {
         let (n, stages) = (self.program.states, &self.program.stages);
-        let mut rows = dense::difference(&self.row_constants, &point.s);
-        self.add_rows(&point.unknowns, &mut rows);
-        let (mut states, mut dual) = (vec![0.0; point.costates.len()], self.costs.clone());
-        vectorised(
-            #[inline(always)]
-            || {
-                for (k, stage) in stages.iter().enumerate() {
-                    let (own, length) = (self.offsets.unknowns_of(k), stage.form_length());
-                    for (lack, column) in dual[own.clone()].iter_mut().zip(self.columns(k)) {
-                        *lack -= dense::long_dot(column, &point.z[self.offsets.rows_of(k)]);
-                    }
-                    for (i, form) in stage.next.chunks_exact(length).enumerate().filter(|_| k + 1 < stages.len()) {
-                        let (next, costate) = (self.offsets.unknowns[k + 2] - n + i, point.costates[k * n + i]);
-                        let reached = dot(&form[..length - 1], &point.unknowns[own.clone()]) + form[length - 1];
-                        states[k * n + i] = reached - point.unknowns[next];
-                        dense::add_scaled(&mut dual[own.clone()], -costate, form);
-                        dual[next] += costate;
-                    }
-                }
-            },
-        );
+        let (mut rows, mut states) =
+            (dense::difference(&self.row_constants, &point.s), vec![0.0; point.costates.len()]);
+        let (mut dual, mut column) = (self.costs.clone(), Vec::new());
+        for k in 0..stages.len() {
+            let (own, own_rows) = (self.offsets.unknowns_of(k), self.offsets.rows_of(k));
+            self.apply(k, &point.unknowns, &mut column);
+            dense::add_scaled(&mut rows[own_rows.clone()], 1.0, &column);
+            column[..own_rows.len()].copy_from_slice(&point.z[own_rows.clone()]);
+            for i in (0..n).filter(|_| k + 1 < stages.len()) {
+                let (next, costate) = (self.offsets.unknowns[k + 2] - n + i, point.costates[k * n + i]);
+                let reached = std::mem::replace(&mut column[own_rows.len() + i], costate);
+                states[k * n + i] = reached + self.state_constants[k * n + i] - point.unknowns[next];
+                dual[next] += costate;
+            }
+            columns::subtract_products(&self.by_columns[self.offsets.matrix_of(k)], &column, &mut dual[own]);
+        }
         let constant: f64 = stages.iter().map(|stage| stage.cost[stage.form_length() - 1]).sum();
         let cost = constant + dot(&self.costs, &point.unknowns);
         let dual_objective =
@@ -214,18 +224,11 @@ impl<'a> Embedding<'a> {
         Residuals { rows: rows.into_vec(), states, dual, cost, dual_objective }
     }
 
-    /// Adds what the `unknowns` make of each row.
-    fn add_rows(&self, unknowns: &[f64], sums: &mut [f64]) {
-        vectorised(
-            #[inline(always)]
-            || {
-                for k in 0..self.program.stages.len() {
-                    for (&unknown, column) in unknowns[self.offsets.unknowns_of(k)].iter().zip(self.columns(k)) {
-                        dense::add_scaled(&mut sums[self.offsets.rows_of(k)], unknown, column);
-                    }
-                }
-            },
-        );
+    /// Writes what the `unknowns` make of the rows and the next state of a stage.
+    #[inline(always)]
+    fn apply(&self, k: usize, unknowns: &[f64], column: &mut Vec<f64>) {
+        column.resize(self.offsets.column_of(k).len(), 0.0);
+        columns::combine(&self.by_columns[self.offsets.matrix_of(k)], &unknowns[self.offsets.unknowns_of(k)], column);
     }
 
     /// The outcome that an iterate is nearest to, and how near.
@@ -254,42 +257,53 @@ impl<'a> Embedding<'a> {
     /// Scales the cones at a point and factorises. Returns the mean of the products s . z.
     fn linearise(&mut self, riccati: &mut Riccati, point: &Point) -> f64 {
         let mu = (dot(&point.s, &point.z) + point.kappa) / self.pairs;
-        for placed in &self.cones {
-            let (rows, scaling) = (placed.rows(), &mut self.scalings[placed.entries()]);
-            placed.cone.scale(
-                &point.s[rows.clone()],
-                &point.z[rows.clone()],
-                mu,
-                scaling,
-                &mut self.scaled_point[rows],
-            );
-        }
-        let mut diagonal = vec![0.0; point.s.len()];
-        self.cones.iter().for_each(|placed| diagonal[placed.row] = self.scalings[placed.scaling]);
+        Self::for_each_cone(
+            &self.cones,
+            #[inline(always)]
+            |placed| {
+                let (s, z) = (&point.s[placed.rows()], &point.z[placed.rows()]);
+                placed.cone.scale(
+                    s,
+                    z,
+                    mu,
+                    &mut self.scalings[placed.entries()],
+                    &mut self.scaled_point[placed.rows()],
+                );
+            },
+        );
+        let mut column = Vec::new();
         riccati.factorise(
             #[inline(always)]
-            |k, columns, height| self.write_scaled(k, &diagonal, columns, height),
+            |k, columns| self.write_scaled(k, &mut column, columns),
         );
         mu
     }
 
-    /// Writes M for a stage. `diagonal` has the scalings of the cones of one row.
+    /// Writes the rows of a stage, each times the weight that `fill` gives it. `weights` is room for those.
     #[inline(always)]
-    fn write_scaled(&self, k: usize, diagonal: &[f64], columns: &mut [f64], height: usize) {
-        let (rows, given) = (self.offsets.rows_of(k), &self.by_columns[k]);
-        for (column, given) in columns.chunks_exact_mut(height).zip(self.columns(k)) {
-            for ((entry, given), factor) in column.iter_mut().zip(given).zip(&diagonal[rows.clone()]) {
-                *entry = factor * given;
-            }
-        }
-        for placed in &self.cones[self.first_cones[k]..self.first_cones[k + 1]] {
-            let (first, scaling) = (placed.row - rows.start, &self.scalings[placed.entries()]);
+    fn write_weighted(&self, k: usize, fill: impl Fn(&mut [f64]), weights: &mut Vec<f64>, columns: &mut [f64]) {
+        weights.clear();
+        weights.resize(self.offsets.column_of(k).len(), 0.0);
+        fill(&mut weights[..self.offsets.rows_of(k).len()]);
+        columns::weigh(&self.by_columns[self.offsets.matrix_of(k)], weights, columns);
+    }
+
+    /// Writes M for a stage: first as if each cone had one row, and then again for those that have more.
+    #[inline(always)]
+    fn write_scaled(&self, k: usize, weights: &mut Vec<f64>, columns: &mut [f64]) {
+        let (cones, top) = (&self.cones[self.first_cones[k]..self.first_cones[k + 1]], self.offsets.rows[k]);
+        let of_cones =
+            |weights: &mut [f64]| cones.iter().for_each(|own| weights[own.row - top] = self.scalings[own.scaling]);
+        self.write_weighted(k, of_cones, weights, columns);
+        let (given, height) = (&self.by_columns[self.offsets.matrix_of(k)], weights.len());
+        for placed in cones {
+            let (first, scaling) = (placed.row - top, &self.scalings[placed.entries()]);
             match placed.cone.size() {
                 1 => {}
-                3 => scale_rows::<3>(scaling, first, given, rows.len(), columns, height),
-                4 => scale_rows::<4>(scaling, first, given, rows.len(), columns, height),
+                3 => scale_rows::<3>(scaling, first, given, columns, height),
+                4 => scale_rows::<4>(scaling, first, given, columns, height),
                 size => {
-                    for (column, given) in columns.chunks_exact_mut(height).zip(self.columns(k)) {
+                    for (column, given) in columns.chunks_exact_mut(height).zip(given.chunks_exact(height)) {
                         for (entry, factors) in column[first..].iter_mut().zip(scaling.chunks_exact(size)) {
                             *entry = dot(factors, &given[first..first + size]);
                         }
@@ -302,31 +316,32 @@ impl<'a> Embedding<'a> {
     /// Minus E times a value for each row; or minus E' times it.
     fn minus_scaled(&self, values: &[f64], is_transposed: bool) -> Vec<f64> {
         let mut result = vec![0.0; values.len()];
-        for placed in &self.cones {
-            let (own, target) = (&values[placed.rows()], &mut result[placed.rows()]);
-            match (own, &self.scalings[placed.entries()]) {
-                (&[value], &[scaling]) => target[0] = -scaling * value,
-                (_, scaling) if is_transposed => {
-                    scaling.chunks_exact(own.len()).zip(own).for_each(|(row, v)| dense::add_scaled(target, -v, row));
+        Self::for_each_cone(
+            &self.cones,
+            #[inline(always)]
+            |placed| {
+                let (own, target) = (&values[placed.rows()], &mut result[placed.rows()]);
+                let rows = self.scalings[placed.entries()].chunks_exact(own.len());
+                if is_transposed {
+                    rows.zip(own).for_each(|(row, value)| dense::add_scaled(target, -value, row));
+                } else {
+                    target.iter_mut().zip(rows).for_each(|(entry, row)| *entry = -dot(row, own));
                 }
-                (_, scaling) => {
-                    target.iter_mut().zip(scaling.chunks_exact(own.len())).for_each(|(t, row)| *t = -dot(row, own));
-                }
-            }
-        }
+            },
+        );
         result
-    }
-
-    fn repairing(&self, riccati: &mut Riccati, residuals: &Residuals) -> Fit {
-        let terms = Terms { slopes: &residuals.dual, shifts: &residuals.states };
-        riccati.solve(&self.minus_scaled(&residuals.rows, false), Some(terms))
     }
 
     /// The step of a fit that holds so many times the repair. The slacks follow from the rows, so that their residuals
     /// fall exactly as they should.
     fn step_of(&self, fit: Fit, repairs: f64, residuals: &Residuals, kappa: f64) -> Point {
-        let mut s: Vec<f64> = residuals.rows.iter().map(|lack| repairs * lack).collect();
-        self.add_rows(&fit.unknowns, &mut s);
+        let (mut s, mut column) = (Vec::with_capacity(residuals.rows.len()), Vec::new());
+        for k in 0..self.program.stages.len() {
+            self.apply(k, &fit.unknowns, &mut column);
+            s.extend(
+                residuals.rows[self.offsets.rows_of(k)].iter().zip(&column).map(|(lack, own)| repairs * lack + own),
+            );
+        }
         let mut z = self.minus_scaled(&fit.residuals, true);
         for placed in &self.cones {
             match placed.cone {
@@ -340,12 +355,16 @@ impl<'a> Embedding<'a> {
 
     /// One over the longest step, from `floor` up, for the slacks and for the multipliers.
     fn shortenings(&self, point: &Point, step: &Point, floor: f64) -> [f64; 2] {
-        self.cones.iter().fold([floor; 2], |[primal, dual], placed| {
-            [
-                placed.cone.shortening(&point.s[placed.rows()], &step.s[placed.rows()], primal),
-                placed.cone.dual().shortening(&point.z[placed.rows()], &step.z[placed.rows()], dual),
-            ]
-        })
+        let [mut primal, mut dual] = [floor; 2];
+        Self::for_each_cone(
+            &self.cones,
+            #[inline(always)]
+            |placed| {
+                primal = placed.cone.shortening(&point.s[placed.rows()], &step.s[placed.rows()], primal);
+                dual = placed.cone.dual().shortening(&point.z[placed.rows()], &step.z[placed.rows()], dual);
+            },
+        );
+        [primal, dual]
     }
 
     /// The longest step, in the units in which tau changes by `tau`, up to 1 / `share`; times that share.
@@ -358,8 +377,8 @@ impl<'a> Embedding<'a> {
     pub fn take_step(&mut self, riccati: &mut Riccati, point: &mut Point, residuals: &Residuals) -> bool {
         let (mu, kappa) = (self.linearise(riccati, point), point.kappa);
         let l = &self.scaled_point;
-        let descent = riccati.solve(&l.iter().map(|entry| -entry).collect::<Vec<f64>>(), None);
-        let repair = self.repairing(riccati, residuals);
+        let (goals, lacks) = (Vec::from_iter(l.iter().map(|entry| -entry)), self.minus_scaled(&residuals.rows, false));
+        let [descent, repair] = riccati.solve([Side { goals: &goals, terms: None }, residuals.repairing(&lacks)]);
         let mut predictor = descent.clone();
         predictor.add(1.0, &repair);
         let mut of_tau = descent;
@@ -384,17 +403,18 @@ impl<'a> Embedding<'a> {
         let reach = self.length(point, &self.step_of(predictor, 1.0 + tau, residuals, kappa_step), tau, 1.0);
         let centring = (1.0 - reach).powi(3);
 
-        let mut sides = vec![0.0; l.len()];
-        for placed in &self.cones {
-            let rows = placed.rows();
-            let pair = Scaled {
-                z: &point.z[rows.clone()],
-                scaling: &self.scalings[placed.entries()],
-                point: &l[rows.clone()],
-            };
-            placed.cone.aim(pair, [&ds[rows.clone()], &dz[rows.clone()]], centring * mu, &mut sides[rows]);
-        }
-        let mut corrector = riccati.solve(&sides, None);
+        let mut goals = vec![0.0; l.len()];
+        Self::for_each_cone(
+            &self.cones,
+            #[inline(always)]
+            |placed| {
+                let (z, scaling) = (&point.z[placed.rows()], &self.scalings[placed.entries()]);
+                let (pair, predicted) =
+                    (Scaled { z, scaling, point: &l[placed.rows()] }, [&ds[placed.rows()], &dz[placed.rows()]]);
+                placed.cone.aim(pair, predicted, centring * mu, &mut goals[placed.rows()]);
+            },
+        );
+        let [mut corrector] = riccati.solve([Side { goals: &goals, terms: None }]);
         corrector.add(1.0 - centring, &repair);
         let product = centring * mu - kappa - tau * (kappa_step + kappa * tau);
         let (corrector, tau, kappa_step) = with_tau(corrector, 1.0 - centring, product);
@@ -415,7 +435,8 @@ impl<'a> Embedding<'a> {
     pub fn repair(&mut self, riccati: &mut Riccati, point: &mut Point) {
         self.linearise(riccati, point);
         let residuals = self.residuals(point);
-        let step = self.step_of(self.repairing(riccati, &residuals), 1.0, &residuals, 0.0);
+        let [repair] = riccati.solve([residuals.repairing(&self.minus_scaled(&residuals.rows, false))]);
+        let step = self.step_of(repair, 1.0, &residuals, 0.0);
         if [&step.s, &step.z, &step.unknowns].iter().all(|part| dense::all_finite(part)) {
             let [primal, dual] = self.shortenings(point, &step, 1.0);
             point.advance_primal(1.0 / primal, &step);

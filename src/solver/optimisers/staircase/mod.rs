@@ -6,9 +6,11 @@
 //! ```
 //!
 //! `interior` is a primal-dual interior-point method. It scales each of the `cones`, and finds its steps by the
-//! least squares of `riccati`; `solution` says when to stop. Rows, variables and the cost should be scaled to be of
+//! least squares of `riccati`, on the kernels of `columns`; `solution` says when to stop.
+//! Rows, variables and the cost should be scaled to be of
 //! order 1. The scale of the states does not matter.
 
+mod columns;
 mod cones;
 mod interior;
 mod riccati;
@@ -65,24 +67,47 @@ pub struct Staircase {
     pub stages: Vec<Stage>,
 }
 
-/// Where each stage's part starts in the flat lists of all unknowns (v_k, x_k) and of all rows. Each has a last entry
-/// for the end.
+/// Where each stage's part starts in the flat lists of all stages. Each has a last entry for the end.
 #[derive(Debug, Clone)]
 struct Offsets {
+    /// (v_k, x_k)
     unknowns: Vec<usize>,
     rows: Vec<usize>,
+    /// A column has an entry for each row and then for each of the next state, and is padded.
+    columns: Vec<usize>,
+    /// Such a column for each unknown; and a square with a row for each.
+    matrices: Vec<usize>,
+    triangles: Vec<usize>,
 }
 
 impl Offsets {
     fn new(program: &Staircase) -> Self {
-        let running = |count: fn(&Stage) -> usize| {
+        let running = |count: &dyn Fn(&Stage) -> usize| {
             let ends = program.stages.iter().scan(0, |sum, stage| {
                 *sum += count(stage);
                 Some(*sum)
             });
             [0].into_iter().chain(ends).collect()
         };
-        Self { unknowns: running(|stage| stage.form_length() - 1), rows: running(Stage::row_count) }
+        let width = |stage: &Stage| stage.form_length() - 1;
+        let height = |stage: &Stage| (stage.row_count() + program.states).next_multiple_of(columns::LANES);
+        Self {
+            unknowns: running(&width),
+            rows: running(&Stage::row_count),
+            columns: running(&height),
+            matrices: running(&|stage| height(stage) * width(stage)),
+            triangles: running(&|stage| width(stage).pow(2)),
+        }
+    }
+
+    #[inline(always)]
+    fn column_of(&self, stage: usize) -> std::ops::Range<usize> {
+        self.columns[stage]..self.columns[stage + 1]
+    }
+
+    #[inline(always)]
+    fn matrix_of(&self, stage: usize) -> std::ops::Range<usize> {
+        self.matrices[stage]..self.matrices[stage + 1]
     }
 
     #[inline(always)]
