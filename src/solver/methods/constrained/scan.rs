@@ -25,6 +25,8 @@ const BRACKET_REACH: f64 = 0.15;
 /// terms at their largest. Else one that the path leaves at zero would have a unit of rounding noise.
 const LEAST_STATE_UNIT: f64 = 1e-4;
 const LEAST_SLACK_UNIT: f64 = 1e-6;
+/// Many breaches where a slack is small lower its unit, but to no less than this share of its typical size. Empirical.
+const LEAST_OF_TYPICAL: f64 = 0.01;
 /// A bound that is smaller lowers a slack's unit, but to no less than this share, or its row would round by too much.
 const LEAST_BOUND_UNIT: f64 = 1e-8;
 /// Such a plan lowers the unit of cost to no less than this share.
@@ -90,17 +92,22 @@ impl PathScan {
             let allowance = flown.allowance(held.requirement, &slack)?;
             let (mut least_allowed, mut sizes) = (f64::INFINITY, Vec::new());
             let is_rough = scene.is_rough && !(scene.holds_tightly && held.is_hold());
-            let mut allowed_at = |piece: &Piece, time: f64| {
+            let mut exactly_at = |piece: &Piece, time: f64| {
                 let (start, end) = allowance.part_at(piece, time);
                 let (allowed, size) = allowance.with_size(start, end);
                 let allowed = if is_rough { allowed.max(ROUGH_BREACH * scene.tolerance * size) } else { allowed };
                 least_allowed = least_allowed.min(allowed);
                 sizes.push(size);
-                if is_rough { allowed.max(scene.rough_breach * size) } else { allowed }
+                (allowed, size)
             };
-            for (piece, x) in [(slack.first(), -1.0), (slack.get(slack.len() / 2), 0.0), (slack.last(), 1.0)] {
-                piece.map(|piece| allowed_at(piece, piece.time(x)));
-            }
+            let samples = [(slack.first(), -1.0), (slack.get(slack.len() / 2), 0.0), (slack.last(), 1.0)];
+            let sampled = samples.into_iter().filter_map(|(piece, x)| piece.map(|own| exactly_at(own, own.time(x)).1));
+            // Where a state starts from zero, its own size is the blur of the program. A rough plan need not chase that.
+            let typical = sampled.fold(0.0, f64::max);
+            let mut allowed_at = |piece: &Piece, time: f64| {
+                let (allowed, size) = exactly_at(piece, time);
+                if is_rough { allowed.max(scene.rough_breach * size.max(typical)) } else { allowed }
+            };
             for piece in &slack {
                 // The program itself goes as far as the margin.
                 let mut dips = slack::dips(&piece.series, held.margin / 2.0);
@@ -125,7 +132,7 @@ impl PathScan {
             let units: Vec<f64> = scene.state_units.iter().enumerate().map(so_far).collect();
             let terms = dense::apply(&dense::absolute(&held.form.rows.at(held.elapsed.1)), &units);
             sizes.sort_by(f64::total_cmp);
-            let median = sizes.get(sizes.len() / 2).copied().unwrap_or(0.0);
+            let median = sizes.get(sizes.len() / 2).copied().unwrap_or(0.0).max(LEAST_OF_TYPICAL * typical);
             let [lowest, least] = [LEAST_BOUND_UNIT, LEAST_SLACK_UNIT].map(|share| share * dense::max_abs(&terms));
             let bound = dense::max_abs(&held.form.bound.at(held.elapsed.1));
             held.unit = usable(median.max(if bound > 0.0 { least.min(bound).max(lowest) } else { least }));
