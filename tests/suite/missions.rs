@@ -247,6 +247,16 @@ fn a_long_plan_is_short_and_keeps_what_holds_for_a_part_of_it() {
     assert!(pieces(&plan) <= 140, "{}", pieces(&plan));
 }
 
+/// For weeks J2 holds the eccentricity against the edge of its box, and the primer is at its limit twice in every orbit.
+#[test]
+fn contacts_in_every_orbit_take_few_rounds_and_give_a_short_plan() {
+    let plan = solved(&text("missions/formation-week").replace("7 days", "30 days"));
+    assert_optimal(&plan, 0.286891, 1e-4);
+    assert!(plan.impulses().len() <= 110 && plan.arcs().is_empty(), "{plan}");
+    let search = plan.stages().iter().find(|stage| stage.name == "constrained").unwrap();
+    assert!(search.iterations <= 16, "{plan}");
+}
+
 #[test]
 fn times_that_differ_by_rounding_alone_adjoin() {
     let cart = |end: &str, more: &str| {

@@ -108,7 +108,14 @@ impl Draft {
     /// impulse can make up for that at almost no cost; so it then stays.
     pub fn trimmed(&self, scene: &Scene, blur: f64) -> Self {
         let first = self.support.nodes.iter().position(|node| node.has_impulse);
-        self.keeping(scene, blur, first.filter(|_| scene.amplification() > UNSTABLE))
+        let mut trimmed = self.keeping(scene, blur, first.filter(|_| scene.amplification() > UNSTABLE));
+        // The other burns will have to make up for those that have gone. Thousands of them can be worth more than the
+        // tolerance, and must not seem to have been saved.
+        let factor = self.primal.cost() / trimmed.primal.cost();
+        if factor.is_finite() {
+            trimmed.primal.usage.iter_mut().for_each(|usage| usage.scale_costs(factor));
+        }
+        trimmed
     }
 
     fn keeping(&self, scene: &Scene, blur: f64, spared: Option<usize>) -> Self {

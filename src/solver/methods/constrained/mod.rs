@@ -11,7 +11,7 @@
 //! | `scene`, `support` | The problem in the programs' units; the times in use |
 //! | `polynomials`, `burn`, `rates`, `primal`, `dual` | The two programs and their variables |
 //! | `scan`, `gaps`, `activity` | What a solution does between the times in use, and at them |
-//! | `seeds`, `refine`, `search` | The first support, the next one, and the loop |
+//! | `seeds`, `peaks`, `refine`, `search` | The first support, the next one, and the loop |
 //! | `conflict` | The proof that there is no plan |
 //! | `draft`, `fuse`, `merge`, `thin`, `sections`, `shorten`, `aim` | From the plan of the search to one that a person can read |
 //! | `by_lmi` | The paper's bound |
@@ -28,6 +28,7 @@ mod dual;
 mod fuse;
 mod gaps;
 mod merge;
+mod peaks;
 mod polynomials;
 mod primal;
 mod rates;

@@ -54,6 +54,11 @@ impl Usage {
     pub fn costs(&self) -> [f64; 2] {
         [self.impulse.as_ref().map_or(0.0, |burn| burn.0), self.arc.as_ref().map_or(0.0, |burn| burn.0)]
     }
+
+    pub fn scale_costs(&mut self, factor: f64) {
+        self.impulse.iter_mut().for_each(|burn| burn.0 *= factor);
+        self.arc.iter_mut().for_each(|burn| burn.0 *= factor);
+    }
 }
 
 #[derive(Debug, Clone, Default)]

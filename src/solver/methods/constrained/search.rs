@@ -5,6 +5,7 @@ use super::conflict;
 use super::draft::Draft;
 use super::dual::{self, Detail};
 use super::gaps::Gaps;
+use super::peaks::{self, RAY_PEAK_SHARE};
 use super::primal::{self, Goal, Primal, Usage};
 use super::refine::{RIDING_DEGREE, Refinement};
 use super::scan::{PathScan, Peak, PrimerScan};
@@ -32,11 +33,13 @@ const ACCURACY_OF_GAP: f64 = 3e-4;
 const COARSEST_ACCURACY: f64 = 5e-6;
 /// So many peaks of the primer are taken in a round, or as many as there are multipliers that count.
 const FEWEST_PEAKS: usize = 24;
+/// The same for the primer of the dual program, or so many for each cell that rides.
+const PEAKS_OF_RIDE: usize = 3;
 /// A multiplier counts from this share of all.
 const PRESSING_SHARE: f64 = 1e-3;
-/// While the primer is this far above its limit where nothing rides, the dual program is not worth solving.
+/// A primer is far above its limit from this excess on.
 const EARLY_PEAK: f64 = 0.02;
-/// The share of it that the bound may lose to keep the primer clear of its limit, and the most that it is kept clear by.
+/// The share of the tolerance that the bound may lose to keep the primer clear of its limit, and the most that it is kept clear by.
 const HEADROOM_SHARE: f64 = 0.1;
 const MOST_HEADROOM: f64 = 0.02;
 /// A support that has grown past so many times its first size, plus so many nodes to a unit of extent, is running away.
@@ -48,8 +51,7 @@ const MOST_ROUNDS: usize = 80;
 const GAIN: f64 = 0.7;
 const STIR_AFTER: usize = 4;
 const GIVE_UP_AFTER: usize = 13;
-/// A ray's peaks count from this share of its highest on. If that is under the second, it is tried as a proof.
-const RAY_PEAK_SHARE: f64 = 0.2;
+/// A ray whose highest peak is under this share of its objective is tried as a proof.
 const PROMISING_RAY: f64 = 1e-3;
 const RAY_ACCURACY: f64 = 1e-9;
 
@@ -119,17 +121,8 @@ pub fn run<'a>(scene: &mut Scene<'a>, verifier: &Verifier, log: &mut Log, suppor
     Ok(search.found)
 }
 
-fn peaks_above(primer: &PrimerScan, height: f64) -> Vec<Peak> {
-    primer.peaks.iter().take_while(|peak| peak.height > height).copied().collect()
-}
-
-/// The peaks of a primer that call for a change of the support.
 fn telling_peaks(scene: &Scene, primer: &PrimerScan) -> Vec<Peak> {
-    match scene.limit {
-        Some(_) => Vec::new(),
-        None if primer.level == 0.0 => peaks_above(primer, RAY_PEAK_SHARE * primer.height()),
-        None => peaks_above(primer, 1.0 + SEARCH_SHARE / 2.0 * scene.tolerance),
-    }
+    peaks::telling(scene, primer, SEARCH_SHARE / 2.0 * scene.tolerance)
 }
 
 impl<'a> Search<'a, '_> {
@@ -166,6 +159,15 @@ impl<'a> Search<'a, '_> {
         };
         let dual = dual::solve(self.scene, &self.support, detail, self.log)?;
         Ok(Some((PrimerScan::new(self.scene, dual.stated, dual.is_ray)?, dual.strays)))
+    }
+
+    /// Whether the dual program is not yet worth solving. It can lower a `primer` only where cells ride, so it waits while the
+    /// peaks `elsewhere` are far above the limit, or are the highest.
+    fn is_early(&self, primer: &PrimerScan, elsewhere: &[Peak]) -> bool {
+        elsewhere.first().is_some_and(|peak| {
+            peak.height > 1.0 + EARLY_PEAK && self.stalled_rounds == 0
+                || peak.height >= primer.height() && self.stalled_rounds < STIR_AFTER / 2
+        })
     }
 
     /// Whether it is time to stir.
@@ -205,8 +207,8 @@ impl<'a> Search<'a, '_> {
         let mut peaks = telling_peaks(self.scene, &own);
         peaks.retain(|peak| !self.support.rides_at(peak.time));
         let pressing = shares.iter().filter(|&&share| share > pressure * PRESSING_SHARE).count();
-        peaks.truncate(FEWEST_PEAKS.max(pressing));
-        let is_early = peaks.first().is_some_and(|peak| peak.height > 1.0 + EARLY_PEAK) && self.stalled_rounds == 0;
+        let (is_early, most_peaks) = (self.is_early(&own, &peaks), FEWEST_PEAKS.max(pressing));
+        let mut peaks = peaks::spread(peaks, most_peaks);
         let budget = self.scene.tolerance * cost * if self.stalled_rounds > 0 { STALLED_SHARE } else { SEARCH_SHARE };
         // The bound of free space holds too, and may be the optimum.
         let known_bound =
@@ -217,7 +219,8 @@ impl<'a> Search<'a, '_> {
         let (riding, strays) = riding.unzip();
         peaks.extend(strays.into_iter().flatten());
         let is_riding = riding.is_some();
-        peaks.extend(riding.iter().flat_map(|primer| telling_peaks(self.scene, primer)));
+        let most_peaks = most_peaks.max(PEAKS_OF_RIDE * self.support.nodes.iter().filter(|node| node.rides).count());
+        peaks.extend(riding.iter().flat_map(|primer| peaks::spread(telling_peaks(self.scene, primer), most_peaks)));
         let (primer, own) = match riding {
             Some(riding) => (riding, Some(own)),
             None => (own, None),

@@ -41,7 +41,11 @@ pub fn shortest(
     PathScan::of(scene, &fine.primal)?;
     let (sharp, mut drafts) = (fine.trimmed(scene, ROUGH_BLUR), Vec::new());
     if let Some(bound) = bound.filter(|_| is_near) {
-        drafts.extend(fuse::fused(scene, log, &sharp, &bound.primer, cost + FUSING_SHARE * (ceiling - cost))?);
+        let ceiling = cost + FUSING_SHARE * (ceiling - cost);
+        match thin::without_arcs(scene, log, &sharp, ceiling)? {
+            Some(impulsive) => drafts.push(impulsive),
+            None => drafts.extend(fuse::fused(scene, log, &sharp, &bound.primer, ceiling)?),
+        }
     }
     if is_near {
         let last = drafts.last().map_or_else(|| sharp.clone(), |last| last.trimmed(scene, BLURS[0]));

@@ -14,6 +14,8 @@ use crate::solver::log::Log;
 // All of these are empirical.
 /// The price of a burn, as a share of what the plan may still cost more.
 const PRICE: f64 = 0.3;
+/// It is divided by this if the plan then costs too much.
+const PRICE_CUT: f64 = 3.0;
 /// The price is linearised as if each burn were larger by a share of the mean burn, which falls by this factor from round
 /// to round. So a burn that has just died can come back if it turns out to be needed.
 const SHARPENING: f64 = 0.1;
@@ -28,6 +30,8 @@ const MOST_ROUNDS: usize = 14;
 /// cost. One under the second share has surely died.
 const OUTBID: f64 = 1e-4;
 const DEAD: f64 = 1e-7;
+/// Cells with thrust are few under this share of the burns.
+const FEW_ARCS: f64 = 0.2;
 
 /// The draft with fewer burns, if some can go for a cost up to the `ceiling`.
 pub fn thinned(scene: &mut Scene, log: &mut Log, draft: &Draft, ceiling: f64) -> Result<Option<Draft>> {
@@ -39,7 +43,11 @@ pub fn thinned(scene: &mut Scene, log: &mut Log, draft: &Draft, ceiling: f64) ->
     if draft.burns() <= scene.state_units.len() + 1 && smallest > SMALL * cost {
         return Ok(None);
     }
-    let mut softness = if is_spread(scene, draft) { cost / draft.burns() as f64 } else { price };
+    // Much softer than the mean burn, a price would not tell the burns apart.
+    let (mut softness, softest) = match cost / draft.burns() as f64 {
+        mean if is_spread(scene, draft) => (mean, mean),
+        _ => (price, f64::INFINITY),
+    };
     for _ in 0..MOST_ROUNDS {
         let surcharge = |own: f64, jitter: f64| jitter * price / (own.max(0.0) + softness.max(price));
         let usage = current.primal.usage.iter().zip(&jitters);
@@ -51,7 +59,7 @@ pub fn thinned(scene: &mut Scene, log: &mut Log, draft: &Draft, ceiling: f64) ->
             break;
         };
         if next.primal.cost() > ceiling - (ceiling - cost) / 4.0 {
-            (price, softness) = (price / 2.0, softness / SHARPENING);
+            (price, softness) = (price / PRICE_CUT, softest.min(softness / SHARPENING));
             continue;
         }
         let breaches = PathScan::of(scene, &next.primal)?.breaches;
@@ -79,6 +87,22 @@ pub fn thinned(scene: &mut Scene, log: &mut Log, draft: &Draft, ceiling: f64) ->
         (current, softness) = (next, SHARPENING * softness);
     }
     Ok(None)
+}
+
+/// The draft with impulses in place of a few arcs among many burns, if it then costs up to the `ceiling`. Where a plan touches
+/// a boundary in every cycle, some of the contacts ride for a moment. Their arcs save next to nothing, and resist thinning.
+pub fn without_arcs(scene: &mut Scene, log: &mut Log, draft: &Draft, ceiling: f64) -> Result<Option<Draft>> {
+    let arcs = Vec::from_iter(draft.support.cells().filter(|&cell| draft.support.nodes[cell].thrust.is_some()));
+    let are_few = is_spread(scene, draft) && (arcs.len() as f64) < FEW_ARCS * draft.burns() as f64;
+    if arcs.is_empty() || !are_few {
+        return Ok(None);
+    }
+    let mut support = draft.support.clone();
+    for cell in arcs {
+        support.nodes[cell].thrust = None;
+        support.nodes[cell..=cell + 1].iter_mut().for_each(|node| node.has_impulse = true);
+    }
+    Draft::settled(scene, log, support, ceiling)
 }
 
 /// Whether a draft has so many burns that its optimum is likely to be flat.
