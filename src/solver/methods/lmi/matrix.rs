@@ -1,5 +1,6 @@
 //! The matrices of the interior-point method. Small ones go to the `kernels`, and large ones to faer.
 
+use aligned_vec::{AVec, ConstAlign};
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::matmul::matmul;
@@ -16,13 +17,17 @@ const LARGE: usize = 256;
 const DIAGONAL_LIFTS: [f64; 4] = [0.0, 1e-14, 1e-12, 1e-9];
 
 /// By columns, and padded with zeros to whole tiles both ways.
-#[derive(Default)]
 pub struct Matrix {
-    /// The entries start at `offset`, where a vector register is aligned.
-    storage: Vec<f64>,
-    offset: usize,
+    /// Aligned, so that no column of a tile straddles two lines of the cache.
+    storage: AVec<f64, ConstAlign<{ TILE * size_of::<f64>() }>>,
     rows: usize,
     columns: usize,
+}
+
+impl Default for Matrix {
+    fn default() -> Self {
+        Self { storage: AVec::new(0), rows: 0, columns: 0 }
+    }
 }
 
 /// What of a product is wanted.
@@ -53,10 +58,9 @@ impl Matrix {
 
     /// The entries are then whatever was there.
     pub fn reshape(&mut self, rows: usize, columns: usize) {
-        let length = padded(rows) * padded(columns) + TILE;
+        let length = padded(rows) * padded(columns);
         if self.storage.len() < length {
-            self.storage = vec![0.0; length];
-            self.offset = self.storage.as_ptr().align_offset(TILE * size_of::<f64>()).min(TILE);
+            self.storage.resize(length, 0.0);
         }
         (self.rows, self.columns) = (rows, columns);
     }
@@ -89,22 +93,22 @@ impl Matrix {
     /// With the padding.
     #[inline(always)]
     pub fn entries(&self) -> &[f64] {
-        &self.storage[self.offset..][..padded(self.rows) * padded(self.columns)]
+        &self.storage[..padded(self.rows) * padded(self.columns)]
     }
 
     #[inline(always)]
     pub fn entries_mut(&mut self) -> &mut [f64] {
-        &mut self.storage[self.offset..][..padded(self.rows) * padded(self.columns)]
+        &mut self.storage[..padded(self.rows) * padded(self.columns)]
     }
 
     #[inline(always)]
     pub fn column(&self, j: usize) -> &[f64] {
-        &self.storage[self.offset + j * padded(self.rows)..][..self.rows]
+        &self.storage[j * padded(self.rows)..][..self.rows]
     }
 
     #[inline(always)]
     pub fn column_mut(&mut self, j: usize) -> &mut [f64] {
-        &mut self.storage[self.offset + j * padded(self.rows)..][..self.rows]
+        &mut self.storage[j * padded(self.rows)..][..self.rows]
     }
 
     pub fn copy_from(&mut self, other: &Self) {
