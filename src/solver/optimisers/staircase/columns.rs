@@ -181,23 +181,32 @@ mod tests {
 
     #[test]
     fn the_factors_and_the_projections_are_those_of_plain_products() {
+        check_factors(pulp::Scalar);
+        #[cfg(target_arch = "x86_64")]
+        {
+            pulp::x86::V3::try_new().into_iter().for_each(check_factors);
+            pulp::x86::V4::try_new().into_iter().for_each(check_factors);
+        }
+    }
+
+    fn check_factors(simd: impl Simd) {
         let mut random = fastrand::Rng::with_seed(1);
         for (height, width) in [(8, 1), (8, 2), (16, 7), (24, 10), (56, 25)] {
             let mut draw = |columns: usize| Vec::from_iter((0..height * columns).map(|_| random.f64() - 0.5));
             let (given, sides) = (draw(width), draw(2));
             let matrix = |entries: &[f64]| Mat::from_fn(height, entries.len() / height, |i, j| entries[j * height + i]);
             let (mut q, mut r) = (given.clone(), vec![0.0; width * width]);
-            orthogonalise(&mut q, width, &mut r);
+            orthogonalise_on(simd, &mut q, width, &mut r);
             let product = matrix(&q) * MatRef::from_row_major_slice(&r, width, width);
             assert!((product - matrix(&given)).norm_max() < 1e-14);
             assert!((matrix(&q).transpose() * matrix(&q) - Mat::<f64>::identity(width, width)).norm_max() < 1e-14);
 
             let (mut left, mut parts) = (sides.clone(), vec![[0.0; 2]; width]);
-            project(&q, &mut left, &mut parts);
+            project_on(simd, &q, &mut left, &mut parts);
             let found = MatRef::from_row_major_slice(parts.as_flattened(), width, 2);
             assert!((matrix(&q).transpose() * matrix(&sides) - found).norm_max() < 1e-14);
             assert!((matrix(&q).transpose() * matrix(&left)).norm_max() < 1e-14);
-            impose(&q, &mut left, &parts);
+            impose_on(simd, &q, &mut left, &parts);
             assert!((matrix(&left) - matrix(&sides)).norm_max() < 1e-14);
         }
     }

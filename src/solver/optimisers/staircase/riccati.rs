@@ -31,6 +31,8 @@ struct Factors<'a> {
     offsets: &'a Offsets,
     q: Columns,
     r: Vec<f64>,
+    /// A copy of every N_k by rows, in one list. A long program outgrows the cache, and the processor fetches a list ahead.
+    transitions: Vec<f64>,
 }
 
 /// The solution: the unknowns w, the residuals M w - b, and minus the gradient of the cost to go after each stage.
@@ -76,14 +78,25 @@ impl Factors<'_> {
     fn carried(&self, k: usize, i: usize) -> &[f64] {
         self.row(k + 1, self.program.stages[k + 1].variables + i)
     }
+
+    /// Row `i` of N_k.
+    #[inline(always)]
+    fn transition(&self, k: usize, i: usize) -> &[f64] {
+        let own = self.offsets.unknowns_of(k);
+        &self.transitions[self.program.states * own.start + i * own.len()..][..own.len()]
+    }
 }
 
 impl<'a> Riccati<'a> {
     pub fn new(program: &'a Staircase, offsets: &'a Offsets) -> Self {
         let end = program.stages.len();
         let (q, r) = (columns::zeros(offsets.matrices[end]), vec![0.0; offsets.triangles[end]]);
+        let mut transitions = Vec::with_capacity(program.states * offsets.unknowns[end]);
+        for form in program.stages.iter().flat_map(|stage| stage.next.chunks_exact(stage.form_length())) {
+            transitions.extend_from_slice(&form[..form.len() - 1]);
+        }
         Self {
-            factors: Factors { program, offsets, q, r },
+            factors: Factors { program, offsets, q, r, transitions },
             remainders: columns::zeros(MOST_SIDES * offsets.columns[end]),
             projections: vec![0.0; MOST_SIDES * offsets.unknowns[end]],
             slopes: vec![0.0; MOST_SIDES * offsets.unknowns[end]],
@@ -97,7 +110,7 @@ impl<'a> Riccati<'a> {
         vectorised(
             #[inline(always)]
             || {
-                for (k, stage) in program.stages.iter().enumerate().rev() {
+                for k in (0..program.stages.len()).rev() {
                     let (matrix, width) = (offsets.matrix_of(k), offsets.unknowns_of(k).len());
                     let (rows, height) = (offsets.rows_of(k).len(), offsets.column_of(k).len());
                     weighted(k, &mut factors.q[matrix.clone()]);
@@ -105,7 +118,7 @@ impl<'a> Riccati<'a> {
                         form.clear();
                         form.resize(width, 0.0);
                         for (j, &factor) in (i..).zip(factors.carried(k, i)) {
-                            dense::add_scaled(&mut form, factor, &stage.next[j * (width + 1)..]);
+                            dense::add_scaled(&mut form, factor, factors.transition(k, j));
                         }
                         let row = factors.q[matrix.clone()][rows + i..].iter_mut().step_by(height);
                         row.zip(&form).for_each(|(entry, value)| *entry = *value);
@@ -156,7 +169,7 @@ impl<'a> Riccati<'a> {
                     let Some(terms) = terms else { continue };
                     remainder[rows.len() + i] -= dot(factors.carried(k, i), &terms.shifts[k * n + i..][..n - i]);
                     let gamma = slopes[state];
-                    dense::add_scaled(&mut slopes[own.clone()], gamma, &stage.next[i * stage.form_length()..]);
+                    dense::add_scaled(&mut slopes[own.clone()], gamma, factors.transition(k, i));
                 }
                 let slopes = &mut slopes[own.clone()];
                 for j in (0..stage.variables).filter(|_| terms.is_some()) {
@@ -194,9 +207,9 @@ impl<'a> Riccati<'a> {
                 let (remainder, inherited) = remainders[index * column.len()..].split_at(rows.len());
                 fit.residuals[rows.clone()].iter_mut().zip(remainder).for_each(|(residual, left)| *residual = -left);
                 for i in (0..n).filter(|_| k + 1 < program.stages.len()) {
-                    let (state, next) = (offsets.unknowns[k + 2] - n + i, &stage.next[i * stage.form_length()..]);
+                    let state = offsets.unknowns[k + 2] - n + i;
                     let shift = side.terms.map_or(0.0, |terms| terms.shifts[k * n + i]);
-                    fit.unknowns[state] = dot(&next[..own.len()], &fit.unknowns[own.clone()]) + shift;
+                    fit.unknowns[state] = dot(factors.transition(k, i), &fit.unknowns[own.clone()]) + shift;
                     projections[state][index] = inherited[i];
                     let costate = &mut fit.costates[k * n + i..(k + 1) * n];
                     costate[0] -= self.slopes[index * total + state];
