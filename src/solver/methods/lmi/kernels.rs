@@ -39,6 +39,7 @@ impl WithSimd for Product<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) {
+        // One tile is shorter than such a register, and there is none before it to overlap.
         if S::F64_LANES > TILE && self.rows == TILE {
             self.tiles::<Scalar, TILE>(Scalar, 0);
             return;
