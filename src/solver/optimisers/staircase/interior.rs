@@ -208,6 +208,7 @@ impl<'a> Embedding<'a> {
             let (own, own_rows) = (self.offsets.unknowns_of(k), self.offsets.rows_of(k));
             self.apply(k, &point.unknowns, &mut column);
             dense::add_scaled(&mut rows[own_rows.clone()], 1.0, &column);
+            // From here on the column holds the multipliers and the costates.
             column[..own_rows.len()].copy_from_slice(&point.z[own_rows.clone()]);
             for i in (0..n).filter(|_| k + 1 < stages.len()) {
                 let (next, costate) = (self.offsets.unknowns[k + 2] - n + i, point.costates[k * n + i]);
